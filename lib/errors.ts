@@ -1,0 +1,40 @@
+/** A problem the operator can fix. The command prints the message alone and exits with status 1. */
+export class BrokerError extends Error {
+  override name = 'BrokerError';
+}
+
+/** The database or the key store did not answer in time. Trying again is safe. */
+export class UnavailableError extends BrokerError {
+  override name = 'UnavailableError';
+}
+
+/** Other writers kept winning until the time ran out. Trying again is safe. */
+export class ContentionError extends UnavailableError {
+  override name = 'ContentionError';
+}
+
+/** What a refused visitor is told. */
+export interface RefusalReason {
+  /** The provisioning error's number; null for SAML refusals. */
+  readonly code: number | null;
+  readonly token: string;
+  readonly description: string;
+  readonly details: string;
+}
+
+/** A login that does not go through. The visitor sees `reason`; the message is the operator's exact cause. */
+export class Refusal extends Error {
+  override name = 'Refusal';
+  readonly reason: RefusalReason;
+  readonly status: number;
+
+  constructor(reason: RefusalReason, status: number, cause: string = reason.details) {
+    super(cause);
+    this.reason = reason;
+    this.status = status;
+  }
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}

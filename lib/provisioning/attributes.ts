@@ -1,0 +1,82 @@
+import type { ConnectionSettings, Org } from '../config/model.ts';
+import { quote, sameText } from '../text.ts';
+import { commonClaims } from './common-claims.ts';
+import { ProvisioningError } from './errors.ts';
+import { findField, pathOf, splitFieldPath } from './fields.ts';
+import type { LoginFields, VerifiedAssertion } from './handler.ts';
+import type { RecordKind, User } from './records.ts';
+import { textsOf, unknownField } from './values.ts';
+
+/** In a connection's `attributes`, this name stands for the subject's NameID. */
+const NAME_ID = 'NameID';
+
+type ByPath = Map<string, readonly string[]>;
+
+/** Entra ID puts a claim namespace in front of names. */
+const localName = (name: string): string => name.slice(name.lastIndexOf('/') + 1).trim();
+
+export function groupByRecord(values: Iterable<readonly [string, string | readonly string[]]>): LoginFields {
+  const fields: Record<RecordKind, Record<string, string | readonly string[]>> = { User: {}, Contact: {}, Account: {} };
+  for (const [path, value] of values) {
+    const parts = splitFieldPath(path);
+    if (parts) fields[parts.kind][parts.name] = value;
+  }
+  return fields;
+}
+
+function salesforceNames(org: Org, connection: ConnectionSettings, assertion: VerifiedAssertion): ByPath {
+  const { attributes, federationId, profileByGroup } = connection;
+  const configured = new Set([...Object.values(attributes), federationId.attribute, profileByGroup?.attribute]);
+  const byPath: ByPath = new Map();
+  for (const [name, values] of Object.entries(assertion.attributes)) {
+    if (localName(name).toLowerCase() === 'provisionversion') {
+      const version = textsOf(values).find((text) => text !== '1.0');
+      if (version)
+        throw new ProvisioningError('UNSUPPORTED_VERSION', `ProvisionVersion must be 1.0, not ${quote(version)}.`);
+    }
+    const parts = splitFieldPath(localName(name));
+    if (!parts || (connection.provisioning === 'user' && parts.kind !== 'User')) continue;
+    const field = findField(org, parts.kind, parts.name);
+    if (field) byPath.set(pathOf(field), [...(byPath.get(pathOf(field)) ?? []), ...values]);
+    else if (connection.unknownFields === 'error' && !configured.has(name)) throw unknownField(parts.kind, parts.name);
+  }
+  return byPath;
+}
+
+function profileForGroups(connection: ConnectionSettings, assertion: VerifiedAssertion): string | undefined {
+  if (!connection.profileByGroup) return undefined;
+  const { attribute, rules } = connection.profileByGroup;
+  const groups = assertion.attributes[attribute] ?? [];
+  const rule = rules.find(({ group }) => groups.some((name) => sameText(name, group)));
+  const profile = rule?.profile ?? connection.defaults['User.ProfileId'];
+  if (profile) return profile;
+  throw new ProvisioningError(
+    'PROFILE_NAME_LOOKUP_ERROR',
+    `No group in the attribute ${quote(attribute)} gives a profile.`,
+  );
+}
+
+/** Sorts an assertion's attributes into fields. Values stay unchecked, since their error depends on the step. */
+export function mapAttributes(
+  org: Org,
+  connection: ConnectionSettings,
+  assertion: VerifiedAssertion,
+  returning: User | undefined,
+): LoginFields {
+  const byPath = salesforceNames(org, connection, assertion);
+  for (const [path, name] of Object.entries(connection.attributes)) {
+    const values = assertion.attributes[name] ?? (name === NAME_ID ? textsOf(assertion.nameId) : undefined);
+    if (values) byPath.set(path, values);
+  }
+  if (connection.commonClaims) {
+    const sent = (path: string): string | undefined => textsOf(byPath.get(path))[0];
+    for (const [path, value] of Object.entries(commonClaims(assertion, sent))) {
+      // The IdP never named these fields, so they must not cause error 14 or 36 for a returning user.
+      const unwanted = returning && (path === 'User.Username' || (path.startsWith('Contact.') && !returning.ContactId));
+      if (value !== undefined && !byPath.has(path) && !unwanted) byPath.set(path, [value]);
+    }
+  }
+  const profile = profileForGroups(connection, assertion);
+  if (profile) byPath.set('User.ProfileId', [profile]);
+  return groupByRecord(byPath);
+}

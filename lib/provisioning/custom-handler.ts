@@ -1,0 +1,131 @@
+import type { ConnectionSettings, Org } from '../config/model.ts';
+import { messageOf, UnavailableError } from '../errors.ts';
+import { quote, shorten } from '../text.ts';
+import { BrokenLinkError, ProvisioningError } from './errors.ts';
+import { findField } from './fields.ts';
+import type { JitHandler, JitLogin, LoginFields, UnitOfWork, VerifiedAssertion } from './handler.ts';
+import type { RecordKind } from './records.ts';
+import { SentFields } from './sent-fields.ts';
+import { portalSteps } from './standard-steps.ts';
+import type { LoginWork } from './unit-of-work.ts';
+import type { FieldInput } from './values.ts';
+
+export const HANDLER_TIME_LIMIT_MS = 5000;
+
+export interface HandlerRun {
+  readonly name: string;
+  /** The module's default export, whatever it turned out to be. */
+  readonly handler: unknown;
+  readonly org: Org;
+  readonly connection: ConnectionSettings;
+  readonly assertion: VerifiedAssertion;
+  readonly federationId: string;
+  readonly fields: () => LoginFields;
+  readonly work: LoginWork;
+}
+
+export function isHandler(value: unknown): value is JitHandler {
+  const candidate = value as Partial<JitHandler> | null | undefined;
+  return typeof candidate?.createUser === 'function' && typeof candidate.updateUser === 'function';
+}
+
+function failure(name: string, cause: string): ProvisioningError {
+  return new ProvisioningError('HANDLER_EXECUTION_ERROR', 'The handler failed.', `Handler ${quote(name)} ${cause}`);
+}
+
+/** Runs a handler's calls one at a time, so that two of them cannot both find a value free. */
+class CallQueue {
+  #last: Promise<unknown> = Promise.resolve();
+  #closed = false;
+  pending = 0;
+  /** A database fault ends the login even if the handler catches it. */
+  fault: unknown;
+
+  run<T>(call: () => Promise<T>): Promise<T> {
+    this.pending++;
+    // A call left over after the time limit must neither stage anything nor crash the process by rejecting.
+    const result = this.#last.then(() => (this.#closed ? new Promise<T>(() => {}) : call()));
+    this.#last = result
+      .catch((error) => {
+        if (error instanceof UnavailableError || error instanceof BrokenLinkError) this.fault ??= error;
+      })
+      .finally(() => this.pending--);
+    return result;
+  }
+
+  close(): void {
+    this.#closed = true;
+  }
+}
+
+function loginFor(run: HandlerRun, queue: CallQueue): JitLogin {
+  const { work, connection, org } = run;
+  const directory: UnitOfWork = {
+    getContact: (id) => queue.run(() => work.getContact(id)),
+    getAccount: (id) => queue.run(() => work.getAccount(id)),
+    findContact: (email) => queue.run(() => work.findContact(email)),
+    findAccount: (number) => queue.run(() => work.findAccount(number)),
+    insertAccount: (fields) => queue.run(() => work.insertAccount(fields)),
+    insertContact: (fields) => queue.run(() => work.insertContact(fields)),
+    insertUser: (fields) => queue.run(() => work.insertUser(fields)),
+    updateAccount: (id, fields) => queue.run(() => work.updateAccount(id, fields)),
+    updateContact: (id, fields) => queue.run(() => work.updateContact(id, fields)),
+    updateUser: (id, fields) => queue.run(() => work.updateUser(id, fields)),
+  };
+  const sent = (overrides: Partial<LoginFields> | undefined, isNewPerson: boolean): SentFields => {
+    const merged = (kind: RecordKind): FieldInput => {
+      const given = Object.entries(overrides?.[kind] ?? {});
+      const renamed = given.map(([name, value]) => [findField(org, kind, name)?.name ?? name, value]);
+      return { ...run.fields()[kind], ...Object.fromEntries(renamed) };
+    };
+    const fields = { User: merged('User'), Contact: merged('Contact'), Account: merged('Account') };
+    return new SentFields(connection, fields, isNewPerson);
+  };
+  return {
+    // A copy, because the original is cached for other logins and holds the fences.
+    connection: structuredClone(connection),
+    federationId: run.federationId,
+    attributes: run.assertion.attributes,
+    assertion: run.assertion,
+    get fields() {
+      return run.fields();
+    },
+    directory,
+    standard: {
+      createUser: (overrides) => queue.run(() => portalSteps.createUser(work, sent(overrides, true))),
+      updateUser: (user, overrides) => queue.run(() => portalSteps.updateUser(work, sent(overrides, false), user)),
+    },
+    refuse(message) {
+      throw new ProvisioningError('HANDLER_EXECUTION_ERROR', shorten(String(message), 500));
+    },
+  };
+}
+
+/** A broken rule keeps its own error code. Anything else that goes wrong in the handler is error 41. */
+export async function runCustomHandler(run: HandlerRun): Promise<void> {
+  const { name, handler, work } = run;
+  if (!isHandler(handler)) {
+    const problem = handler === undefined ? 'is not deployed' : 'does not export createUser and updateUser by default';
+    throw new ProvisioningError('INVALID_JIT_HANDLER', `The handler ${quote(name)} ${problem}.`);
+  }
+  const queue = new CallQueue();
+  const login = loginFor(run, queue);
+  let timer: NodeJS.Timeout | undefined;
+  const timeLimit = new Promise((_, reject) => {
+    timer = setTimeout(() => reject(failure(name, `took over ${HANDLER_TIME_LIMIT_MS} ms.`)), HANDLER_TIME_LIMIT_MS);
+  });
+  try {
+    await Promise.race([work.user ? handler.updateUser(login, work.user) : handler.createUser(login), timeLimit]);
+    // Lets the queue count a call that has only just finished.
+    await new Promise(setImmediate);
+  } catch (error) {
+    if (queue.fault) throw queue.fault;
+    throw error instanceof ProvisioningError ? error : failure(name, `threw: ${shorten(messageOf(error), 500)}`);
+  } finally {
+    clearTimeout(timer);
+    queue.close();
+  }
+  if (queue.fault) throw queue.fault;
+  if (queue.pending > 0) throw failure(name, 'returned before its directory calls had finished: await each one.');
+  if (!work.user) throw failure(name, 'returned from createUser without inserting a user.');
+}

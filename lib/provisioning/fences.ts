@@ -1,0 +1,59 @@
+import type { Fences, Org } from '../config/model.ts';
+import { quote, sameText } from '../text.ts';
+import { ProvisioningError } from './errors.ts';
+import type { Account, Contact, User } from './records.ts';
+import { findProfile } from './values.ts';
+
+export function inDomains(domains: readonly string[], email: string | undefined): boolean {
+  const [, domain, ...rest] = email?.split('@') ?? [];
+  return domain !== undefined && rest.length === 0 && domains.some((allowed) => sameText(allowed, domain));
+}
+
+function refuse(what: string, list: keyof Fences, found: string): never {
+  throw new ProvisioningError(
+    'NOT_ALLOWED_FOR_CONNECTION',
+    `${what} is outside the connection's allow.${list}.`,
+    `Found ${found}.`,
+  );
+}
+
+/** A connection's `allow` lists, applied to values sent and to records reached. */
+export class Fence {
+  readonly #org: Org;
+  readonly #allow: Fences;
+
+  constructor(org: Org, allow: Fences) {
+    this.#org = org;
+    this.#allow = allow;
+  }
+
+  email(what: string, email: string | undefined): void {
+    const { emailDomains } = this.#allow;
+    if (emailDomains && !inDomains(emailDomains, email)) refuse(what, 'emailDomains', quote(email));
+  }
+
+  accountNumber(what: string, number: string | undefined): void {
+    const { accountNumbers } = this.#allow;
+    if (accountNumbers && !accountNumbers.some((allowed) => number !== undefined && sameText(allowed, number))) {
+      refuse(what, 'accountNumbers', quote(number));
+    }
+  }
+
+  user(user: User): void {
+    this.email("The user's email", user.Email);
+    const { profiles } = this.#allow;
+    if (profiles && !profiles.some((allowed) => findProfile(this.#org, allowed)?.id === user.ProfileId)) {
+      refuse("The user's profile", 'profiles', quote(user.ProfileId));
+    }
+  }
+
+  contact(contact: Contact, account: Account | undefined): void {
+    this.email("The contact's email", contact.Email);
+    // Without an account, only the email's domain can show whose contact this is.
+    if (account || !this.#allow.emailDomains) this.accountNumber("The contact's account", account?.AccountNumber);
+  }
+
+  account(account: Account): void {
+    this.accountNumber('The account', account.AccountNumber);
+  }
+}

@@ -1,0 +1,56 @@
+import { foldCase, matchForm } from '../text.ts';
+import type { Account, Contact, DirectoryRecord, RecordKind, User } from './records.ts';
+
+/** A value that records are found by, in the form in which it is compared. */
+export interface MatchKey {
+  readonly type: 'federationId' | 'username' | 'userOfContact' | 'email' | 'accountNumber';
+  readonly value: string;
+}
+
+/** A record that has a match key's value. */
+export interface Holder {
+  readonly id: string;
+  /** The federation ID as spelled, since the key is folded whether or not a connection ignores case. */
+  readonly exact?: string;
+  /** The links when the key was written. Only hints, which let a login read its three records at once. */
+  readonly contactId?: string;
+  readonly accountId?: string;
+}
+
+export const KIND_OF_HOLDER: Record<MatchKey['type'], RecordKind> = {
+  federationId: 'User',
+  username: 'User',
+  userOfContact: 'User',
+  email: 'Contact',
+  accountNumber: 'Account',
+};
+
+export const matchKey = {
+  // A scope cannot hold a colon, so the first one always ends it.
+  federationId: (scope: string, id: string): MatchKey => ({ type: 'federationId', value: `${scope}:${foldCase(id)}` }),
+  username: (username: string): MatchKey => ({ type: 'username', value: matchForm(username) }),
+  userOfContact: (contactId: string): MatchKey => ({ type: 'userOfContact', value: contactId }),
+  email: (email: string): MatchKey => ({ type: 'email', value: matchForm(email) }),
+  accountNumber: (number: string): MatchKey => ({ type: 'accountNumber', value: matchForm(number) }),
+};
+
+export function nameOfKey(key: MatchKey): string {
+  return `${key.type}:${key.value}`;
+}
+
+/** Every key that must list this record. */
+export function keysOf(kind: RecordKind, record: DirectoryRecord): MatchKey[] {
+  if (kind === 'Account') {
+    const { AccountNumber } = record as Account;
+    return AccountNumber ? [matchKey.accountNumber(AccountNumber)] : [];
+  }
+  if (kind === 'Contact') {
+    const { Email } = record as Contact;
+    return Email ? [matchKey.email(Email)] : [];
+  }
+  const { Username, ContactId, IdentityScope, FederationIdentifier } = record as User;
+  const keys = [matchKey.username(Username)];
+  if (ContactId) keys.push(matchKey.userOfContact(ContactId));
+  if (IdentityScope && FederationIdentifier) keys.push(matchKey.federationId(IdentityScope, FederationIdentifier));
+  return keys;
+}

@@ -1,0 +1,58 @@
+import { shorten } from '../text.ts';
+import type { Draft } from './draft.ts';
+import { changedFields, type FieldValue, type RecordKind, type User } from './records.ts';
+
+export interface RecordOutcome {
+  readonly id: string;
+  readonly action: 'created' | 'updated' | 'unchanged';
+}
+
+export interface FieldChange {
+  /** Like `Contact.Email`. */
+  readonly field: string;
+  readonly from: FieldValue | null;
+  readonly to: FieldValue | null;
+}
+
+/** What one login does to the directory. */
+export interface Outcome {
+  /** 2: the user was found. 4: the contact was. 6: the account was. 7: nothing was. */
+  readonly step: 2 | 4 | 6 | 7;
+  readonly user: RecordOutcome;
+  readonly contact: RecordOutcome | null;
+  readonly account: RecordOutcome | null;
+  /** Long values are cut, since this goes into the login history. */
+  readonly changes: readonly FieldChange[];
+  readonly active: boolean;
+}
+
+const MAX_CHANGES = 200;
+
+const brief = (value: FieldValue | undefined): FieldValue | null =>
+  typeof value === 'string' ? shorten(value, 128) : (value ?? null);
+
+export async function outcomeOf(draft: Draft, person: User): Promise<Outcome> {
+  const changes = draft.changes();
+  const describe = (kind: RecordKind, id: string): RecordOutcome => {
+    const change = changes.find((candidate) => candidate.kind === kind && candidate.id === id);
+    return { id, action: !change ? 'unchanged' : change.before ? 'updated' : 'created' };
+  };
+  const accountId = (await draft.get('Contact', person.ContactId))?.AccountId;
+  const user = describe('User', person.Id);
+  const contact = person.ContactId ? describe('Contact', person.ContactId) : null;
+  const account = accountId ? describe('Account', accountId) : null;
+  const wasFound = (record: RecordOutcome | null): boolean => record !== null && record.action !== 'created';
+  const fieldChanges = changes.flatMap(({ kind, before, after }) =>
+    changedFields(before, after)
+      .filter((name) => name !== 'Id')
+      .map((name) => ({ field: `${kind}.${name}`, from: brief(before?.[name]), to: brief(after?.[name]) })),
+  );
+  return {
+    step: wasFound(user) ? 2 : wasFound(contact) ? 4 : wasFound(account) ? 6 : 7,
+    user,
+    contact,
+    account,
+    changes: fieldChanges.slice(0, MAX_CHANGES),
+    active: person.IsActive,
+  };
+}

@@ -1,0 +1,85 @@
+import type { ConnectionSettings, Org } from '../config/model.ts';
+import { quote } from '../text.ts';
+import { mapAttributes } from './attributes.ts';
+import { runCustomHandler } from './custom-handler.ts';
+import type { Draft } from './draft.ts';
+import { ProvisioningError } from './errors.ts';
+import { federationIdOf, findFederatedUser } from './federation-id.ts';
+import type { LoginFields, VerifiedAssertion } from './handler.ts';
+import { type Outcome, outcomeOf } from './outcome.ts';
+import { readAhead } from './read-ahead.ts';
+import type { User } from './records.ts';
+import { SentFields } from './sent-fields.ts';
+import { portalSteps, userSteps } from './standard-steps.ts';
+import { LoginWork } from './unit-of-work.ts';
+
+/** A transaction takes 100 items, and the login and its request need two. */
+const MAX_WRITES = 98;
+
+export interface ProvisioningInput {
+  readonly org: Org;
+  readonly connection: ConnectionSettings;
+  readonly assertion: VerifiedAssertion;
+  /** Handler name → its module's default export. */
+  readonly handlers: Readonly<Record<string, unknown>>;
+}
+
+/** What is known of the person so far, for the history of a login that is refused. */
+export interface Trace {
+  federationId?: string;
+  userId?: string;
+}
+
+/**
+ * Stages in `draft` what one assertion does to the directory. Throws a `ProvisioningError` if it must do
+ * nothing. An inactive user's changes are staged like anyone's, and the caller refuses after committing.
+ */
+export async function provision(draft: Draft, input: ProvisioningInput, trace: Trace = {}): Promise<Outcome> {
+  const { org, connection, assertion, handlers } = input;
+  const mode = connection.provisioning;
+  const federationId = federationIdOf(connection, assertion);
+  trace.federationId = federationId;
+  await readAhead(draft, connection, federationId, mode === 'none' ? undefined : fieldsIfValid(input));
+
+  const work = new LoginWork(draft, org, connection, federationId);
+  const returning = await findFederatedUser(draft, connection, federationId);
+  trace.userId = returning?.Id;
+  if (returning) await work.admit(returning);
+  if (returning?.IsFrozen) {
+    throw new ProvisioningError('USER_INACTIVE', 'The user is frozen.', 'To lift this, run "user unfreeze".');
+  }
+
+  const fields = (): LoginFields => mapAttributes(org, connection, assertion, returning);
+  if (typeof mode === 'object') {
+    const handler = Object.hasOwn(handlers, mode.handler) ? handlers[mode.handler] : undefined;
+    await runCustomHandler({ name: mode.handler, handler, org, connection, assertion, federationId, fields, work });
+  } else if (mode !== 'none') {
+    const steps = mode === 'portal' ? portalSteps : userSteps;
+    const sent = new SentFields(connection, fields(), !returning);
+    await (returning ? steps.updateUser(work, sent, returning) : steps.createUser(work, sent));
+  }
+  if (!work.user)
+    throw new ProvisioningError('USER_NOT_FOUND', `No user has the federation ID ${quote(federationId)}.`);
+  await guardPerson(draft, work.user);
+  return outcomeOf(draft, work.user);
+}
+
+/** Two logins of one person must conflict even when each changes a different one of their records. */
+async function guardPerson(draft: Draft, user: User): Promise<void> {
+  await draft.guard('User', user.Id);
+  await draft.guard('Contact', user.ContactId);
+  const { records, keys } = draft.writes();
+  if (records.length + keys.length > MAX_WRITES) {
+    throw new ProvisioningError('HANDLER_EXECUTION_ERROR', `One login can write ${MAX_WRITES} records and match keys.`);
+  }
+}
+
+/** For reading ahead only. The steps map again and report the error in its turn. */
+function fieldsIfValid({ org, connection, assertion }: ProvisioningInput): LoginFields | undefined {
+  try {
+    return mapAttributes(org, connection, assertion, undefined);
+  } catch (error) {
+    if (error instanceof ProvisioningError) return undefined;
+    throw error;
+  }
+}

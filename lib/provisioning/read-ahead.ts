@@ -1,0 +1,53 @@
+import type { ConnectionSettings } from '../config/model.ts';
+import type { Draft } from './draft.ts';
+import type { LoginFields } from './handler.ts';
+import { canonicalId } from './ids.ts';
+import { type Holder, type MatchKey, matchKey } from './match-keys.ts';
+import type { RecordKind } from './records.ts';
+import { textsOf } from './values.ts';
+
+/**
+ * Loads in two round trips what the steps would otherwise ask for one by one: first whatever the
+ * assertion names, then whatever that points to. It decides nothing; a wrong guess costs one more read.
+ */
+export async function readAhead(
+  draft: Draft,
+  connection: ConnectionSettings,
+  federationId: string,
+  fields: LoginFields | undefined,
+): Promise<void> {
+  const value = (kind: RecordKind, name: string): string | undefined =>
+    textsOf(fields?.[kind][name])[0] ?? connection.defaults[`${kind}.${name}`];
+  const id = (kind: RecordKind, name: string): string | undefined => {
+    const text = value(kind, name);
+    return text && canonicalId(text);
+  };
+  const holder = async (key: (text: string) => MatchKey, text: string | undefined): Promise<Holder | undefined> =>
+    text ? (await draft.holders(key(text)))[0] : undefined;
+
+  const [identity, namesake, contact, company] = await Promise.all([
+    holder((text) => matchKey.federationId(connection.identityScope, text), federationId),
+    holder(matchKey.email, value('Contact', 'Email')),
+    draft.get('Contact', id('User', 'ContactId')),
+    holder(matchKey.accountNumber, value('Account', 'AccountNumber')),
+    holder(matchKey.username, value('User', 'Username')),
+  ]);
+  if (identity) {
+    await Promise.all([
+      draft.get('User', identity.id),
+      draft.get('Contact', identity.contactId),
+      draft.get('Account', identity.accountId),
+    ]);
+    return;
+  }
+  const contactId = contact?.Id ?? namesake?.id;
+  await Promise.all([
+    draft.get('Contact', contactId),
+    holder(matchKey.userOfContact, contactId),
+    draft.get('Account', contact?.AccountId ?? namesake?.accountId),
+    draft.get('Account', id('Contact', 'AccountId') ?? company?.id),
+    draft.get('User', id('Account', 'OwnerId')),
+    draft.get('User', id('Contact', 'OwnerId')),
+    draft.get('User', id('User', 'ManagerId')),
+  ]);
+}

@@ -1,0 +1,269 @@
+import type { ConnectionSettings, Org } from '../config/model.ts';
+import { quote, sameText } from '../text.ts';
+import type { Draft } from './draft.ts';
+import { BrokenLinkError, type Operation, ProvisioningError, recordError } from './errors.ts';
+import { sameFederationId } from './federation-id.ts';
+import { Fence } from './fences.ts';
+import { findField, REQUIRED_FIELDS } from './fields.ts';
+import type { UnitOfWork } from './handler.ts';
+import { canonicalId, newId } from './ids.ts';
+import { type Holder, type MatchKey, matchKey } from './match-keys.ts';
+import {
+  type Account,
+  type Contact,
+  type Patch,
+  patched,
+  type RecordKind,
+  type RecordOf,
+  type User,
+} from './records.ts';
+import { checkPortalUser, newUserDefaults } from './user-rules.ts';
+import { type FieldInput, parseFields } from './values.ts';
+
+const idsOf = (holders: readonly Holder[]): string =>
+  holders
+    .slice(0, 10)
+    .map((holder) => holder.id)
+    .join(', ');
+
+/** Holds every handler, the standard one included, to uniqueness, links, field rules and the fences. */
+export class LoginWork implements UnitOfWork {
+  /** The person signing in, once found or inserted. */
+  user: User | undefined;
+  readonly #draft: Draft;
+  readonly #org: Org;
+  readonly #connection: ConnectionSettings;
+  readonly #federationId: string;
+  readonly #fence: Fence;
+
+  constructor(draft: Draft, org: Org, connection: ConnectionSettings, federationId: string) {
+    this.#draft = draft;
+    this.#org = org;
+    this.#connection = connection;
+    this.#federationId = federationId;
+    this.#fence = new Fence(org, connection.allow);
+  }
+
+  /** Takes the user that step 1 found, if the connection may reach them and their records. */
+  async admit(user: User): Promise<void> {
+    this.user = user;
+    this.#fence.user(user);
+    if (user.ContactId) await this.getContact(user.ContactId);
+  }
+
+  async getContact(id: string): Promise<Contact | undefined> {
+    const contact = await this.#draft.get('Contact', canonicalId(id));
+    if (contact) this.#fence.contact(contact, await this.#draft.get('Account', contact.AccountId));
+    return contact;
+  }
+
+  async getAccount(id: string): Promise<Account | undefined> {
+    const account = await this.#draft.get('Account', canonicalId(id));
+    if (account) this.#fence.account(account);
+    return account;
+  }
+
+  async findContact(email: string): Promise<Contact | undefined> {
+    this.#fence.email('Contact.Email', email.trim());
+    const holders = await this.#draft.holders(matchKey.email(email));
+    if (holders.length > 1) {
+      const details = `${holders.length} contacts have the email ${quote(email)}.`;
+      const remedy = `They are ${idsOf(holders)}: correct one with "contact set" or remove it with "contact remove".`;
+      throw new ProvisioningError('MULTIPLE_CONTACTS_FOUND', details, remedy);
+    }
+    return holders[0] && this.#held(await this.getContact(holders[0].id), 'Email', email);
+  }
+
+  async findAccount(number: string): Promise<Account | undefined> {
+    this.#fence.accountNumber('Account.AccountNumber', number);
+    const holders = await this.#draft.holders(matchKey.accountNumber(number));
+    if (holders.length > 1) {
+      const details = `${holders.length} accounts have the number ${quote(number)}.`;
+      const remedy = `They are ${idsOf(holders)}: correct one with "account set".`;
+      throw new ProvisioningError('MULTIPLE_ACCOUNTS_FOUND', details, remedy);
+    }
+    return holders[0] && this.#held(await this.getAccount(holders[0].id), 'AccountNumber', number);
+  }
+
+  async insertAccount(fields: FieldInput): Promise<Account> {
+    const account = this.#newRecord('Account', parseFields(this.#org, 'Account', 'insert', fields));
+    this.#fence.account(account);
+    if (!account.OwnerId) throw new ProvisioningError('INVALID_ACCOUNT_OWNER', 'A new account needs Account.Owner.');
+    if (account.AccountNumber && (await this.#others(matchKey.accountNumber(account.AccountNumber), account))) {
+      throw recordError(
+        'Account',
+        'insert',
+        `Another account has Account.AccountNumber ${quote(account.AccountNumber)}.`,
+      );
+    }
+    return this.#stage('Account', undefined, account);
+  }
+
+  async updateAccount(id: string, fields: FieldInput): Promise<Account> {
+    const stored = await this.#existingAccount(id);
+    const writable = this.#connection.updateAccounts || this.#draft.isInserted('Account', stored.Id);
+    const given = writable ? fields : { AccountNumber: fields.AccountNumber };
+    const { AccountNumber, ...patch } = parseFields(this.#org, 'Account', 'update', given);
+    if (typeof AccountNumber === 'string') {
+      this.#fence.accountNumber('Account.AccountNumber', AccountNumber);
+      const namesAnother = stored.AccountNumber
+        ? !sameText(stored.AccountNumber, AccountNumber)
+        : await this.#others(matchKey.accountNumber(AccountNumber), stored);
+      if (namesAnother) {
+        const details = `Account.AccountNumber ${quote(AccountNumber)} is not the number of the contact's account.`;
+        throw new ProvisioningError('ACCOUNT_CHANGE_NOT_ALLOWED', details, `That account is ${stored.Id}.`);
+      }
+      patch.AccountNumber = stored.AccountNumber ?? AccountNumber;
+    }
+    const account = patched(stored, patch);
+    // An unchanged account stays out of the commit: colleagues signing in together would collide on it.
+    const changed = Object.keys(patch).some((name) => account[name] !== stored[name]);
+    return writable && changed ? this.#stage('Account', stored, account) : stored;
+  }
+
+  async insertContact(fields: FieldInput): Promise<Contact> {
+    const contact = this.#newRecord('Contact', parseFields(this.#org, 'Contact', 'insert', fields));
+    if (!contact.AccountId) throw recordError('Contact', 'insert', 'Contact.Account is required.');
+    this.#fence.contact(contact, await this.#existingAccount(contact.AccountId));
+    await this.#checkEmailIsFree(contact, 'insert');
+    return this.#stage('Contact', undefined, contact);
+  }
+
+  async updateContact(id: string, fields: FieldInput): Promise<Contact> {
+    const stored = await this.#existingContact(id);
+    const contact = patched(stored, parseFields(this.#org, 'Contact', 'update', fields));
+    this.#fence.email('Contact.Email', contact.Email);
+    if (contact.AccountId && contact.AccountId !== stored.AccountId) {
+      if (!stored.AccountId) await this.#existingAccount(contact.AccountId);
+      else {
+        await this.getAccount(contact.AccountId);
+        const details = `Contact.Account ${quote(contact.AccountId)} is not the contact's account.`;
+        throw new ProvisioningError('ACCOUNT_CHANGE_NOT_ALLOWED', details, `That account is ${stored.AccountId}.`);
+      }
+    }
+    if (!sameText(contact.Email ?? '', stored.Email ?? '')) await this.#checkEmailIsFree(contact, 'update');
+    return this.#stage('Contact', stored, contact);
+  }
+
+  async insertUser(fields: FieldInput): Promise<User> {
+    if (this.user) throw recordError('User', 'insert', 'The person signing in already has a user.');
+    const patch = this.#parseUser('insert', fields);
+    const user = this.#newRecord('User', {
+      ...patch,
+      ...newUserDefaults(this.#org, patch),
+      ...parseFields(this.#org, 'User', 'insert', { FederationIdentifier: this.#federationId }),
+      FederationIdentifier: this.#federationId,
+      IdentityScope: this.#connection.identityScope,
+    });
+    this.#fence.user(user);
+    checkPortalUser(this.#org, user);
+    await this.#checkPersonIsNew(user);
+    this.user = await this.#stage('User', undefined, user);
+    return this.user;
+  }
+
+  async updateUser(id: string, fields: FieldInput): Promise<User> {
+    const stored = this.user;
+    if (stored?.Id !== canonicalId(id))
+      throw recordError('User', 'update', 'Only the person signing in can be updated.');
+    const { Username, ContactId, ...patch } = this.#parseUser('update', fields);
+    if (typeof Username === 'string' && !sameText(Username, stored.Username)) {
+      const details = `User.Username ${quote(Username)} is not this user's username.`;
+      throw new ProvisioningError('USER_NAME_CHANGE_NOT_ALLOWED', details, `It is ${quote(stored.Username)}.`);
+    }
+    if (typeof ContactId === 'string' && ContactId !== stored.ContactId) {
+      await this.getContact(ContactId);
+      throw new ProvisioningError(
+        'CONTACT_CHANGE_NOT_ALLOWED',
+        `User.Contact ${quote(ContactId)} is not this user's contact.`,
+      );
+    }
+    const user = patched(stored, patch);
+    this.#fence.user(user);
+    checkPortalUser(this.#org, user);
+    this.user = await this.#stage('User', stored, user);
+    return this.user;
+  }
+
+  #parseUser(operation: Operation, fields: FieldInput): Patch {
+    const { FederationIdentifier: sent, ...patch } = parseFields(this.#org, 'User', operation, fields);
+    if (typeof sent === 'string' && !sameFederationId(this.#connection, sent, this.#federationId.trim())) {
+      const details = `User.FederationIdentifier ${quote(sent)} is not the federation ID ${quote(this.#federationId)}.`;
+      throw new ProvisioningError('MISMATCH_FEDERATION_ID', details);
+    }
+    return patch;
+  }
+
+  async #checkPersonIsNew(user: User): Promise<void> {
+    const relink = (id: string): string =>
+      `If user ${id} is the same person, run: jit-broker user relink ${id} --org ${this.#org.id} ` +
+      `--connection ${this.#connection.id} --federation-id ${quote(this.#federationId)}`;
+    const namesake = await this.#others(matchKey.username(user.Username), user);
+    if (namesake) {
+      const details = `User.Username ${quote(user.Username)} belongs to a user with another federation ID.`;
+      throw new ProvisioningError('MISMATCH_FEDERATION_ID_AND_USERNAME_ATTRS', details, relink(namesake));
+    }
+    if (!user.ContactId) return;
+    await this.#existingContact(user.ContactId);
+    const owner = await this.#others(matchKey.userOfContact(user.ContactId), user);
+    if (owner) throw recordError('User', 'insert', 'The contact already has a user.', relink(owner));
+  }
+
+  async #checkEmailIsFree(contact: Contact, operation: Operation): Promise<void> {
+    const other = contact.Email && (await this.#others(matchKey.email(contact.Email), contact));
+    if (!other) return;
+    const details = `Another contact has Contact.Email ${quote(contact.Email)}.`;
+    const remedy = `It is ${other}: correct it with "contact set" or remove it with "contact remove".`;
+    throw recordError('Contact', operation, details, remedy);
+  }
+
+  /** The ID of another record that holds the key, if any does. */
+  async #others(key: MatchKey, record: { Id: string }): Promise<string | undefined> {
+    return (await this.#draft.holders(key)).find((holder) => holder.id !== record.Id)?.id;
+  }
+
+  /** A key and its record are separate reads. If they disagree, failing here makes the store read both again. */
+  #held<R extends Contact | Account>(record: R | undefined, field: string, value: string): R {
+    if (record && sameText(String(record[field]), value)) return record;
+    throw new BrokenLinkError(`the ${field} match key`, this.#org.id);
+  }
+
+  async #existingAccount(id: string): Promise<Account> {
+    const account = await this.getAccount(id);
+    if (!account) throw new ProvisioningError('INVALID_ACCOUNT_ID', `No account has the ID ${quote(id)}.`);
+    return account;
+  }
+
+  async #existingContact(id: string): Promise<Contact> {
+    const contact = await this.getContact(id);
+    if (!contact) throw new ProvisioningError('INVALID_CONTACT', `No contact has the ID ${quote(id)}.`);
+    return contact;
+  }
+
+  #newRecord<K extends RecordKind>(kind: K, patch: Patch): RecordOf[K] {
+    const missing = REQUIRED_FIELDS[kind].filter((name) => !patch[name]).map((name) => `${kind}.${name}`);
+    if (missing.length > 0)
+      throw recordError(kind, 'insert', `A new ${kind.toLowerCase()} needs ${missing.join(', ')}.`);
+    return patched({ Id: newId(kind) } as RecordOf[K], patch);
+  }
+
+  /** Only references that change are checked: an owner who leaves must not lock a whole company out. */
+  async #stage<K extends RecordKind>(
+    kind: K,
+    stored: RecordOf[K] | undefined,
+    record: RecordOf[K],
+  ): Promise<RecordOf[K]> {
+    for (const [name, id] of Object.entries(record)) {
+      if (id === stored?.[name] || findField(this.#org, kind, name)?.target !== 'User') continue;
+      const user = await this.#draft.get('User', String(id));
+      if (kind === 'Account' && !user?.IsActive) {
+        const details = `Account.Owner ${quote(String(id))} is ${user ? 'inactive' : 'not a user'}.`;
+        throw new ProvisioningError('INVALID_ACCOUNT_OWNER', details);
+      }
+      if (!user)
+        throw recordError(kind, stored ? 'update' : 'insert', `${kind}.${name} ${quote(String(id))} is not a user.`);
+    }
+    await (stored ? this.#draft.put(kind, record) : this.#draft.insert(kind, record));
+    return record;
+  }
+}

@@ -1,0 +1,73 @@
+import type { Client, Connection, Org } from '../config/model.ts';
+import { BrokerError } from '../errors.ts';
+import { quote } from '../text.ts';
+import type { Item, ItemKey } from './items.ts';
+import type { Table } from './table.ts';
+import { newItem } from './transaction.ts';
+
+/** Kept apart from its client, so that applying a configuration never touches it. */
+export interface ClientSecret {
+  readonly id: string;
+  readonly sha256: string;
+}
+
+export interface Settings {
+  org: Org;
+  connection: Connection;
+  client: Client;
+  clientSecret: ClientSecret;
+  /** Where the broker was last served, so that commands can work out its URLs. */
+  deployment: { readonly id: 'current'; readonly baseUrl: string };
+}
+
+export type SettingKind = keyof Settings;
+
+/** Who may prune an entry: a stack removes only its own. */
+export type Owner = 'command' | 'stack';
+
+export interface SettingItem<K extends SettingKind> extends Item {
+  readonly value: Settings[K];
+  readonly owner: Owner;
+}
+
+/** IDs become parts of keys and URLs. */
+export const ID_PATTERN = /^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$/;
+
+export const CONFIG_PARTITION_PREFIX = 'config#';
+
+export function settingKey(kind: SettingKind, id: string): ItemKey {
+  return { pk: `${CONFIG_PARTITION_PREFIX}${kind}`, sk: id };
+}
+
+export async function readSetting<K extends SettingKind>(
+  table: Table,
+  kind: K,
+  id: string,
+): Promise<Settings[K] | undefined> {
+  if (!ID_PATTERN.test(id)) return undefined;
+  return ((await table.get(settingKey(kind, id))) as SettingItem<K> | undefined)?.value;
+}
+
+export async function listSettings<K extends SettingKind>(table: Table, kind: K): Promise<SettingItem<K>[]> {
+  const items: SettingItem<K>[] = [];
+  for await (const item of table.partition(settingKey(kind, '').pk)) items.push(item as SettingItem<K>);
+  return items;
+}
+
+/** For commands: a missing entry is an error that lists the ones there are. */
+export async function requireSetting<K extends SettingKind>(table: Table, kind: K, id: string): Promise<Settings[K]> {
+  const value = await readSetting(table, kind, id);
+  if (value) return value;
+  const known = (await listSettings(table, kind)).map((item) => item.sk);
+  const hint = known.length > 0 ? `There are: ${known.slice(0, 20).join(', ')}.` : 'Run "jit-broker apply FILE" first.';
+  throw new BrokerError(`There is no ${kind} ${quote(id)}. ${hint}`);
+}
+
+export async function writeSetting<K extends SettingKind>(
+  table: Table,
+  kind: K,
+  value: Settings[K],
+  owner: Owner,
+): Promise<void> {
+  await table.overwrite(newItem(settingKey(kind, value.id), { value, owner }));
+}

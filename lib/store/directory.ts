@@ -1,0 +1,99 @@
+import { Draft } from '../provisioning/draft.ts';
+import { type Holder, type MatchKey, nameOfKey } from '../provisioning/match-keys.ts';
+import { changedFields, type DirectoryRecord, type RecordKind, type RecordOf } from '../provisioning/records.ts';
+import { digest, type Item, type ItemKey, SHARDS } from './items.ts';
+import type { Table } from './table.ts';
+import { atomically, type Transaction } from './transaction.ts';
+
+/** An erased record leaves this item without `record`, so that references to its ID stay explainable. */
+export interface RecordItem extends Item {
+  readonly org: string;
+  readonly kind: RecordKind;
+  readonly id: string;
+  /** Counts the record's changes, from 1. */
+  readonly version: number;
+  readonly record?: DirectoryRecord;
+}
+
+export interface MatchKeyItem extends Item {
+  readonly key: MatchKey;
+  readonly holders: readonly Holder[];
+}
+
+export const RECORD_PARTITION_PREFIX = 'record#';
+
+const recordPartition = (org: string, kind: RecordKind, shard: string): string =>
+  `${RECORD_PARTITION_PREFIX}${org}#${kind}#${shard}`;
+const keyPartition = (org: string, shard: string): string => `match#${org}#${shard}`;
+
+function recordKey(org: string, kind: RecordKind, id: string): ItemKey {
+  const hash = digest(id);
+  return { pk: recordPartition(org, kind, hash.charAt(0)), sk: hash };
+}
+
+function matchItemKey(org: string, key: MatchKey): ItemKey {
+  const hash = digest(nameOfKey(key));
+  return { pk: keyPartition(org, hash.charAt(0)), sk: hash };
+}
+
+/** Also finds what an erased record left behind. */
+export function readRecordItem(
+  transaction: Transaction,
+  org: string,
+  kind: RecordKind,
+  id: string,
+): Promise<RecordItem | undefined> {
+  return transaction.get(recordKey(org, kind, id)) as Promise<RecordItem | undefined>;
+}
+
+export function openDraft(transaction: Transaction, org: string): Draft {
+  return new Draft({
+    record: async (kind, id) => (await readRecordItem(transaction, org, kind, id))?.record,
+    holders: async (key) =>
+      ((await transaction.get(matchItemKey(org, key))) as MatchKeyItem | undefined)?.holders ?? [],
+  });
+}
+
+export function stageDraft(transaction: Transaction, org: string, draft: Draft): void {
+  const { records, keys } = draft.writes();
+  for (const { kind, id, before, after } of records) {
+    const key = recordKey(org, kind, id);
+    const stored = (transaction.seen(key) as RecordItem | undefined)?.version ?? 0;
+    const version = stored + (changedFields(before, after).length > 0 ? 1 : 0);
+    transaction.put(key, { org, kind, id, version, record: after });
+  }
+  for (const { key, holders } of keys) {
+    if (holders.length > 0) transaction.put(matchItemKey(org, key), { key, holders });
+    else transaction.delete(matchItemKey(org, key));
+  }
+}
+
+/** Reads or changes an org's records in one commit of at most 100 items. `work` may run more than once. */
+export function inDirectory<T>(
+  table: Table,
+  org: string,
+  work: (draft: Draft, transaction: Transaction) => Promise<T>,
+): Promise<T> {
+  return atomically(table, async (transaction) => {
+    const draft = openDraft(transaction, org);
+    const result = await work(draft, transaction);
+    stageDraft(transaction, org, draft);
+    return result;
+  });
+}
+
+export async function* listRecordItems(table: Table, org: string, kind: RecordKind): AsyncGenerator<RecordItem> {
+  for (const shard of SHARDS) yield* table.partition(recordPartition(org, kind, shard)) as AsyncGenerator<RecordItem>;
+}
+
+export async function* listRecords<K extends RecordKind>(
+  table: Table,
+  org: string,
+  kind: K,
+): AsyncGenerator<RecordOf[K]> {
+  for await (const { record } of listRecordItems(table, org, kind)) if (record) yield record as RecordOf[K];
+}
+
+export async function* listMatchKeys(table: Table, org: string): AsyncGenerator<MatchKeyItem> {
+  for (const shard of SHARDS) yield* table.partition(keyPartition(org, shard)) as AsyncGenerator<MatchKeyItem>;
+}

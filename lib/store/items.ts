@@ -1,0 +1,55 @@
+import { createHash } from 'node:crypto';
+import { BrokerError } from '../errors.ts';
+
+/** Raise this, with a migration, whenever an item's keys or attributes change meaning. */
+export const FORMAT_VERSION = 1;
+
+/** Names that the CDK construct and the local table must agree on. */
+export const TABLE_LAYOUT = {
+  partitionKey: 'pk',
+  sortKey: 'sk',
+  ttlAttribute: 'expiresAt',
+  historyIndex: {
+    name: 'history',
+    partitionKey: 'historyKey',
+    sortKey: 'historyTime',
+    attributes: ['entry', 'format'],
+  },
+} as const;
+
+export interface ItemKey {
+  readonly pk: string;
+  readonly sk: string;
+}
+
+export interface Item extends ItemKey {
+  readonly format: number;
+  /** Random, and new at every commit. Writes are conditioned on it, and it tells a commit its own work. */
+  readonly rev: string;
+  readonly [attribute: string]: unknown;
+}
+
+export type ItemBody = Readonly<Record<string, unknown>>;
+
+/** Spreads an org's records and a connection's history over partitions, which take 1,000 writes a second each. */
+export const SHARDS: readonly string[] = [...'0123456789abcdef'];
+
+/** Hex, so that no value can forge a separator or pass the key size limit. Its first digit is a shard. */
+export function digest(...parts: string[]): string {
+  return createHash('sha256').update(JSON.stringify(parts)).digest('hex');
+}
+
+export function nameOfItem(key: ItemKey): string {
+  return `${key.pk}\n${key.sk}`;
+}
+
+export function epochSeconds(time: Date | number): number {
+  return Math.ceil(Number(time) / 1000);
+}
+
+export function checkFormat(raw: Record<string, unknown>): Item {
+  if (raw.format === FORMAT_VERSION) return raw as Item;
+  throw new BrokerError(
+    `The table holds an item of format ${raw.format}, and this release reads format ${FORMAT_VERSION}. Upgrade jit-broker.`,
+  );
+}

@@ -1,0 +1,84 @@
+import type { RefusalReason } from '../errors.ts';
+import type { Grant, Handoff } from '../oidc/grants.ts';
+import type { FieldChange, RecordOutcome } from '../provisioning/outcome.ts';
+import { digest, epochSeconds, type Item, type ItemBody, type ItemKey } from './items.ts';
+import type { Table } from './table.ts';
+import { newItem, type Transaction } from './transaction.ts';
+
+/** One attempt, as the history shows it. */
+export interface LoginRecord {
+  readonly id: string;
+  /** ISO instant. */
+  readonly time: string;
+  readonly org: string;
+  readonly connection: string;
+  readonly outcome: 'success' | 'refused';
+  /** What the visitor was told. */
+  readonly error?: RefusalReason;
+  /** The exact cause, for the operator. */
+  readonly cause?: string;
+  readonly federationId?: string;
+  readonly client?: string;
+  readonly step?: number;
+  readonly user?: RecordOutcome;
+  readonly contact?: RecordOutcome | null;
+  readonly account?: RecordOutcome | null;
+  readonly changes?: readonly FieldChange[];
+  /** The personal data has been removed. */
+  readonly erased?: boolean;
+  /** ISO instant. The item may live longer: TTL deletes late, and a replay marker must outlive its assertion. */
+  readonly keptUntil: string;
+}
+
+/** The replay marker, the history entry and the holder of the one-time code, in one item. */
+export interface LoginItem extends Item {
+  readonly entry: LoginRecord;
+  readonly grant?: Grant;
+  readonly handoff?: Handoff;
+}
+
+export const LOGIN_ID_PATTERN = /^[0-9a-f]{32}$/;
+
+/** Refusals that anyone can repeat at will overwrite each other, this many a connection in each ring. */
+export const RING_SIZE = 200;
+export type Ring = 'unverified' | 'invalid';
+
+/** The ID of the one login that an assertion can make. */
+export function loginIdOf(issuer: string, assertionId: string): string {
+  return digest(issuer, assertionId).slice(0, 32);
+}
+
+export const loginKey = (id: string): ItemKey => ({ pk: `login#${id}`, sk: 'login' });
+export const ringPartition = (connection: string): string => `refusals#${connection}`;
+export const historyPartition = (connection: string, shard: string): string => `${connection}#${shard}`;
+
+function historyBody(entry: LoginRecord, notBefore = 0): ItemBody {
+  return {
+    entry,
+    historyKey: historyPartition(entry.connection, entry.id.charAt(0)),
+    historyTime: entry.time,
+    expiresAt: epochSeconds(Math.max(Date.parse(entry.keptUntil), notBefore)),
+  };
+}
+
+export async function readLogin(transaction: Transaction, id: string): Promise<LoginItem | undefined> {
+  return LOGIN_ID_PATTERN.test(id) ? ((await transaction.get(loginKey(id))) as LoginItem | undefined) : undefined;
+}
+
+/** Stage this first: it is the witness of the login's commit. */
+export function stageLogin(
+  transaction: Transaction,
+  login: Pick<LoginItem, 'entry' | 'grant' | 'handoff'>,
+  replayableUntil: number,
+): void {
+  transaction.put(loginKey(login.entry.id), { ...login, ...historyBody(login.entry, replayableUntil) });
+}
+
+export async function recordRefusal(table: Table, entry: LoginRecord, ring: Ring | undefined): Promise<void> {
+  let key = loginKey(entry.id);
+  if (ring) {
+    const pk = ringPartition(entry.connection);
+    key = { pk, sk: `${ring}#${(await table.increment({ pk, sk: ring })) % RING_SIZE}` };
+  }
+  await table.overwrite(newItem(key, historyBody(entry)));
+}

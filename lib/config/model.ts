@@ -67,6 +67,7 @@ export interface ConnectionSettings {
   readonly client?: string;
   readonly errorUrl?: string;
   readonly signRequests?: boolean;
+  readonly requestBinding?: 'redirect' | 'post';
   readonly requireEncryption: boolean;
   readonly allowSha1: boolean;
   readonly requireAuthnStatement: boolean;

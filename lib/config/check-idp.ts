@@ -1,0 +1,58 @@
+import { resolve } from 'node:path';
+import type { z } from 'zod';
+import { BrokerError } from '../errors.ts';
+import { readInputFile } from '../files.ts';
+import { readCertificates } from '../saml/certificates.ts';
+import { type IdpMetadata, MAX_CERTIFICATES, metadataWarnings, readIdpMetadata } from '../saml/idp-metadata.ts';
+import { BINDINGS } from '../saml/service-provider.ts';
+import { isSecureUrl } from '../urls.ts';
+import type { DeclaredConnection } from './model.ts';
+import type { Report } from './problems.ts';
+import type { idpSchema } from './schema.ts';
+
+type Input = z.output<typeof idpSchema>;
+
+function attempt<T>(report: Report, read: () => T): T | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (!(error instanceof BrokerError)) throw error;
+    return report.add(`cannot be used. ${error.message}`);
+  }
+}
+
+function fromCertificates(
+  { entityId, ssoUrl, certificates: sources }: Input,
+  folder: string,
+  report: Report,
+): IdpMetadata | undefined {
+  if (!entityId || !sources) return report.add('needs metadata, or else entityId and certificates');
+  const read = (source: string): string[] =>
+    readCertificates(
+      /^(-----BEGIN|MI[A-Za-z0-9+/\s]{200})/.test(source)
+        ? Buffer.from(source)
+        : readInputFile(resolve(folder, source)),
+    );
+  const found = sources.flatMap((source, index) => attempt(report.at('certificates', index), () => read(source)) ?? []);
+  const certificates = [...new Set(found)];
+  if (certificates.length > MAX_CERTIFICATES)
+    report.at('certificates').add(`may hold at most ${MAX_CERTIFICATES} certificates`);
+  const ssoUrls = ssoUrl ? { [BINDINGS.redirect]: [ssoUrl], [BINDINGS.post]: [ssoUrl] } : {};
+  return { idp: { entityId, ssoUrls: ssoUrls as Record<string, string[]>, certificates, wantsSignedRequests: false } };
+}
+
+/** Reads the files that an `idp` entry names. A URL is left for `apply` to fetch. */
+export function checkIdp(input: Input, folder: string, report: Report): DeclaredConnection['idp'] | undefined {
+  const { metadata, entityId } = input;
+  if (metadata && (input.ssoUrl || input.certificates))
+    return report.add('takes metadata, or ssoUrl and certificates, not both');
+  if (metadata && /^[a-z]+:\/\//i.test(metadata)) {
+    if (isSecureUrl(metadata)) return { metadataUrl: metadata, entityId };
+    return report.at('metadata').add('must be an HTTPS URL, or http on loopback');
+  }
+  const result = metadata
+    ? attempt(report.at('metadata'), () => readIdpMetadata(readInputFile(resolve(folder, metadata)), entityId))
+    : fromCertificates(input, folder, report);
+  for (const warning of result ? metadataWarnings(result, new Date()) : []) report.warn(warning);
+  return result?.idp;
+}

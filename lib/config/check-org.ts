@@ -1,0 +1,45 @@
+import type { z } from 'zod';
+import { type Field, findField } from '../provisioning/fields.ts';
+import { canonicalId } from '../provisioning/ids.ts';
+import { RECORD_KINDS } from '../provisioning/records.ts';
+import { InvalidValue, parseValue } from '../provisioning/values.ts';
+import { matchForm } from '../text.ts';
+import type { Org } from './model.ts';
+import type { Report } from './problems.ts';
+import type { orgSchema } from './schema.ts';
+
+/** A configured value must pass the rules that it will meet at a login. */
+export function checkValue(org: Org, field: Field | undefined, text: string, report: Report): void {
+  try {
+    if (field) parseValue(org, field, text);
+  } catch (error) {
+    if (!(error instanceof InvalidValue)) throw error;
+    report.add(error.message);
+  }
+}
+
+export function checkOrg(input: z.output<typeof orgSchema>, report: Report): Org {
+  const org: Org = {
+    ...input,
+    profiles: input.profiles.map((profile) => ({ ...profile, id: canonicalId(profile.id) })),
+    roles: input.roles.map((role) => ({ ...role, id: canonicalId(role.id) })),
+  };
+  for (const list of ['profiles', 'roles'] as const) {
+    report.at(list).unique(
+      org[list].map((entry) => entry.id),
+      'id',
+    );
+    report.at(list).unique(
+      org[list].map((entry) => matchForm(entry.name)),
+      'name',
+    );
+  }
+  for (const kind of RECORD_KINDS) {
+    const names = (org.customFields[kind] ?? []).map((name) => name.toLowerCase());
+    if (new Set(names).size < names.length) report.at('customFields', kind).add('lists a field twice');
+  }
+  for (const [name, text] of Object.entries(org.defaults)) {
+    checkValue(org, findField(org, 'User', name), text, report.at('defaults', name));
+  }
+  return org;
+}

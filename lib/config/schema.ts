@@ -1,0 +1,121 @@
+import { z } from 'zod';
+import { LOCALE_FIELDS } from '../provisioning/fields.ts';
+import { ID_PATTERN } from '../store/configuration.ts';
+import { isSecureUrl, isWebUrl } from '../urls.ts';
+import { MAX_ASSERTION_AGE_SECONDS, MAX_CLOCK_SKEW_SECONDS } from './model.ts';
+
+/** The shape of the configuration file. `config.schema.json` is generated from this. */
+
+const id = z
+  .string()
+  .regex(ID_PATTERN, 'must be 1 to 64 letters, digits, dots, dashes or underscores, starting with a letter or digit');
+const text = z.string().trim().min(1, 'must not be empty');
+const webUrl = z.string().refine(isWebUrl, 'must be an http or https URL');
+const secureUrl = z.string().refine(isSecureUrl, 'must be an https URL, or http on loopback');
+const value = z.union([text, z.boolean(), z.number()], 'must be a text, a number, true or false');
+const customNames = z.array(z.string().regex(/^[A-Za-z]\w{0,79}__c$/, 'must be a name like Region__c')).optional();
+
+/** Native applications use a scheme with a dot in it (RFC 8252, 7.1). */
+const redirectUri = z
+  .string()
+  .refine(
+    (uri) => isSecureUrl(uri) || (/^[a-z][a-z\d+-]*(\.[a-z\d+-]+)+:\S+$/i.test(uri) && URL.canParse(uri)),
+    'must be an https URL, http on loopback, or a scheme like com.example.app:/callback',
+  )
+  .refine((uri) => !/[#*]/.test(uri), 'must have no fragment and no wildcard: it is matched exactly');
+
+export const orgSchema = z.strictObject({
+  id,
+  profiles: z
+    .array(
+      z.strictObject({ id: text, name: text, internal: z.boolean().default(false).describe('Not for portal users.') }),
+    )
+    .describe('What User.ProfileId may name.'),
+  roles: z
+    .array(z.strictObject({ id: text, name: text }))
+    .default([])
+    .describe('What User.Role may name.'),
+  customFields: z.strictObject({ User: customNames, Contact: customNames, Account: customNames }).default({}),
+  defaults: z.partialRecord(z.enum(LOCALE_FIELDS), text).default({}).describe('Locale fields for new users.'),
+  historyDays: z.int().min(1).max(3650).optional().describe('How long login history is kept.'),
+});
+
+export const idpSchema = z.strictObject({
+  metadata: text.optional().describe("A path or an HTTPS URL of the IdP's metadata."),
+  entityId: text.optional().describe('With metadata, picks from an aggregate.'),
+  ssoUrl: webUrl.optional(),
+  certificates: z.array(text).min(1).optional().describe('Paths of signing certificates, or their PEM text.'),
+});
+
+export const connectionSchema = z.strictObject({
+  id,
+  org: id,
+  idp: idpSchema,
+  enabled: z.boolean().default(true),
+  spEntityId: text.optional().describe("Default: the connection's metadata URL."),
+  acsUrl: webUrl.optional().describe("Default: the connection's ACS route."),
+  provisioning: z
+    .union(
+      [z.enum(['portal', 'user', 'none']), z.strictObject({ handler: id })],
+      'must be portal, user, none or { handler: NAME }',
+    )
+    .default('portal'),
+  federationId: z.strictObject({ attribute: text.optional(), ignoreCase: z.boolean().default(false) }).prefault({}),
+  identityScope: id.optional().describe('Connections of one org with the same scope share federation IDs.'),
+  attributes: z.record(z.string(), text).default({}).describe("Field → the IdP's attribute name, or NameID."),
+  commonClaims: z.boolean().default(false).describe('Fill username, emails and names from the usual claim names.'),
+  defaults: z
+    .record(z.string(), value)
+    .default({})
+    .describe('Field → value for a new person whose assertion lacks it.'),
+  insertOnly: z.array(text).default([]).describe('Fields that later logins leave alone.'),
+  profileByGroup: z
+    .strictObject({ attribute: text, rules: z.array(z.strictObject({ group: text, profile: text })) })
+    .optional(),
+  updateAccounts: z.boolean().default(true),
+  unknownFields: z.enum(['error', 'ignore']).default('error'),
+  allow: z
+    .strictObject({
+      emailDomains: z
+        .array(text.regex(/^[^\s@*/:.]+(\.[^\s@*/:.]+)+$/, 'must be a domain like example.com, with no @ or wildcard'))
+        .optional(),
+      accountNumbers: z.array(text).optional(),
+      profiles: z.array(text).optional(),
+    })
+    .default({})
+    .describe('Binds the records reached as well as the values sent.'),
+  idpInitiated: z.boolean().default(true),
+  client: id.optional().describe('The application that IdP-initiated logins go to.'),
+  errorUrl: webUrl.optional(),
+  signRequests: z.boolean().optional().describe("Default: as the IdP's metadata asks."),
+  requestBinding: z.enum(['redirect', 'post']).optional().describe('Default: redirect, if the IdP offers it.'),
+  requireEncryption: z.boolean().default(false),
+  allowSha1: z.boolean().default(false),
+  requireAuthnStatement: z.boolean().default(true),
+  clockSkewSeconds: z.int().min(0).max(MAX_CLOCK_SKEW_SECONDS).default(180),
+  maxAssertionAgeSeconds: z.int().min(1).max(MAX_ASSERTION_AGE_SECONDS).default(300),
+});
+
+export const clientSchema = z.strictObject({
+  id,
+  connections: z.array(id).min(1),
+  redirectUris: z.array(redirectUri).min(1),
+  initiateLoginUri: secureUrl.optional(),
+});
+
+export function fileSchema<O extends z.ZodType, C extends z.ZodType, A extends z.ZodType>(
+  org: O,
+  connection: C,
+  client: A,
+) {
+  return z.strictObject({
+    $schema: z.string().optional(),
+    orgs: z.array(org).default([]),
+    connections: z.array(connection).default([]),
+    clients: z.array(client).default([]),
+  });
+}
+
+export function jsonSchema(): object {
+  return z.toJSONSchema(fileSchema(orgSchema, connectionSchema, clientSchema), { io: 'input', target: 'draft-7' });
+}

@@ -1,0 +1,37 @@
+import { BrokerError, messageOf, UnavailableError } from '../errors.ts';
+import { type KeyStore, parseKeyRing } from './key-ring.ts';
+
+const TIME_LIMIT_MS = 5000;
+
+/** The SDK loads on first use, since a login that is not encrypted needs no key. */
+export function secretsManagerKeyStore(SecretId: string, region?: string): KeyStore {
+  const connect = async () => {
+    const { SecretsManagerClient, GetSecretValueCommand, PutSecretValueCommand } = await import(
+      '@aws-sdk/client-secrets-manager'
+    );
+    return { client: new SecretsManagerClient({ region }), GetSecretValueCommand, PutSecretValueCommand };
+  };
+  let connection: ReturnType<typeof connect> | undefined;
+  const sdk = (): ReturnType<typeof connect> => {
+    connection ??= connect();
+    return connection;
+  };
+  return {
+    async read() {
+      const { client, GetSecretValueCommand } = await sdk();
+      const options = { abortSignal: AbortSignal.timeout(TIME_LIMIT_MS) };
+      const reply = await client.send(new GetSecretValueCommand({ SecretId }), options).catch((error: Error) => {
+        // The stack creates the secret without a value.
+        if (error.name === 'ResourceNotFoundException') return undefined;
+        throw new UnavailableError(`Could not read the keys from Secrets Manager: ${messageOf(error)}`);
+      });
+      return reply && parseKeyRing(reply.SecretString ?? '', `The secret ${SecretId}`);
+    },
+    async write(ring) {
+      const { client, PutSecretValueCommand } = await sdk();
+      await client.send(new PutSecretValueCommand({ SecretId, SecretString: JSON.stringify(ring) })).catch((error) => {
+        throw new BrokerError(`Could not write the keys to Secrets Manager: ${messageOf(error)}`);
+      });
+    },
+  };
+}

@@ -1,0 +1,66 @@
+import { randomBytes } from 'node:crypto';
+import { deflateRawSync } from 'node:zlib';
+import type { Connection } from '../config/model.ts';
+import { BINDINGS, type ServiceProvider } from './service-provider.ts';
+import { type SigningKey, signElement, signQuery } from './signing.ts';
+import { NS } from './xml.ts';
+import { tag, text } from './xml-writer.ts';
+
+export interface Endpoint {
+  readonly binding: keyof typeof BINDINGS;
+  readonly url: string;
+}
+
+export interface RequestOptions {
+  readonly now: Date;
+  readonly key?: SigningKey;
+  readonly relayState?: string;
+  readonly forceAuthn?: boolean;
+  readonly passive?: boolean;
+}
+
+/** Without `form`, the browser is redirected to `url`. With it, the browser posts the form there. */
+export interface AuthnRequest {
+  readonly id: string;
+  readonly url: string;
+  readonly form?: Record<string, string | undefined>;
+}
+
+export function signOnEndpoint(connection: Connection): Endpoint | undefined {
+  const bindings = connection.requestBinding ? [connection.requestBinding] : (['redirect', 'post'] as const);
+  return bindings.flatMap((binding) =>
+    (connection.idp.ssoUrls[BINDINGS[binding]] ?? []).map((url) => ({ binding, url })),
+  )[0];
+}
+
+export function createAuthnRequest(sp: ServiceProvider, endpoint: Endpoint, options: RequestOptions): AuthnRequest {
+  const { key, relayState } = options;
+  const id = `_${randomBytes(20).toString('hex')}`;
+  const xml = tag(
+    'samlp:AuthnRequest',
+    {
+      'xmlns:samlp': NS.protocol,
+      'xmlns:saml': NS.assertion,
+      ID: id,
+      Version: '2.0',
+      IssueInstant: options.now.toISOString(),
+      Destination: endpoint.url,
+      AssertionConsumerServiceURL: sp.acsUrl,
+      ProtocolBinding: BINDINGS.post,
+      ForceAuthn: options.forceAuthn ? 'true' : undefined,
+      IsPassive: options.passive ? 'true' : undefined,
+    },
+    tag('saml:Issuer', {}, text(sp.entityId)),
+    tag('samlp:NameIDPolicy', { AllowCreate: 'true' }),
+  );
+  if (endpoint.binding === 'post') {
+    const SAMLRequest = Buffer.from(key ? signElement(xml, '/*', key) : xml).toString('base64');
+    return { id, url: endpoint.url, form: { SAMLRequest, RelayState: relayState } };
+  }
+  // URLSearchParams escapes all that a browser would, so the query arrives as it was signed.
+  const fields = { SAMLRequest: deflateRawSync(xml).toString('base64'), ...(relayState && { RelayState: relayState }) };
+  const query = new URLSearchParams(fields).toString();
+  const url = new URL(endpoint.url);
+  url.search = [url.search, key ? signQuery(query, key) : query].filter(Boolean).join('&');
+  return { id, url: url.href };
+}

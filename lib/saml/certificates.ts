@@ -1,0 +1,60 @@
+import { createHash, X509Certificate } from 'node:crypto';
+import { BrokerError } from '../errors.ts';
+import { decodeText } from '../text.ts';
+
+export interface CertificateFacts {
+  /** Of the DER bytes, in hex. */
+  readonly sha256: string;
+  /** ISO instant. */
+  readonly notAfter: string;
+  readonly subject: string;
+  readonly keyType: string;
+}
+
+export function parseCertificate(base64: string): X509Certificate {
+  try {
+    return new X509Certificate(Buffer.from(base64, 'base64'));
+  } catch {
+    throw new BrokerError('It is not an X.509 certificate in PEM, DER or base64.');
+  }
+}
+
+export function fingerprint(base64: string): string {
+  return createHash('sha256').update(Buffer.from(base64, 'base64')).digest('hex');
+}
+
+export function describeCertificate(base64: string): CertificateFacts {
+  const certificate = parseCertificate(base64);
+  return {
+    sha256: fingerprint(base64),
+    notAfter: new Date(certificate.validTo).toISOString(),
+    subject: (certificate.subject ?? '').replaceAll('\n', ', '),
+    keyType: certificate.publicKey.asymmetricKeyType ?? 'unknown',
+  };
+}
+
+/** Reads PEM (one certificate or several), DER or bare base64. Gives base64 DER. */
+export function readCertificates(bytes: Uint8Array): string[] {
+  const isDer = bytes[0] === 0x30 && (bytes[1] ?? 0) > 0x80;
+  let blocks = [Buffer.from(bytes).toString('base64')];
+  if (!isDer) {
+    const text = anyText(bytes);
+    const pem = [...text.matchAll(/-----BEGIN (?:X509 )?CERTIFICATE-----([^-]*)-----END/g)].map(
+      (match) => match[1] ?? '',
+    );
+    if (pem.length === 0 && text.includes('PRIVATE KEY-----')) {
+      throw new BrokerError("It is a private key. Give the IdP's public certificate instead.");
+    }
+    blocks = pem.length > 0 ? pem : [text];
+  }
+  return blocks.map((block) => parseCertificate(block).raw.toString('base64'));
+}
+
+/** Exports from Windows put text in a legacy code page around the PEM block. */
+function anyText(bytes: Uint8Array): string {
+  try {
+    return decodeText(bytes);
+  } catch {
+    return Buffer.from(bytes).toString('latin1');
+  }
+}

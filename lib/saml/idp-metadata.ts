@@ -1,0 +1,139 @@
+import type { IdentityProvider } from '../config/model.ts';
+import { BrokerError, messageOf } from '../errors.ts';
+import { quote } from '../text.ts';
+import { isWebUrl } from '../urls.ts';
+import { describeCertificate, parseCertificate } from './certificates.ts';
+import { BINDINGS } from './service-provider.ts';
+import {
+  attribute,
+  children,
+  decodeXml,
+  descendants,
+  elementsIn,
+  is,
+  NS,
+  parseXml,
+  textOf,
+  type XmlElement,
+  type XmlLimits,
+} from './xml.ts';
+
+export interface IdpMetadata {
+  readonly idp: IdentityProvider;
+  readonly validUntil?: string;
+}
+
+/** A federation's aggregate is far larger than any message. */
+const METADATA_LIMITS: XmlLimits = { depth: 64, elements: 500_000, attributesPerElement: 256, namespacesInScope: 256 };
+
+/** Each one is tried when a signature names none. */
+export const MAX_CERTIFICATES = 10;
+export const EXPIRY_WARNING_DAYS = 30;
+
+interface Candidate {
+  readonly entityId: string;
+  readonly descriptors: XmlElement[];
+  /** From the root down to the entity. */
+  readonly path: XmlElement[];
+}
+
+function identityProviders(element: XmlElement, above: XmlElement[] = []): Candidate[] {
+  const path = [...above, element];
+  if (is(element, NS.metadata, 'EntitiesDescriptor'))
+    return elementsIn(element).flatMap((inner) => identityProviders(inner, path));
+  // AD FS and Entra ID describe WS-Federation roles and a service provider in the same entity.
+  const descriptors = children(element, NS.metadata, 'IDPSSODescriptor').filter((descriptor) =>
+    (attribute(descriptor, 'protocolSupportEnumeration') ?? NS.protocol).includes(NS.protocol),
+  );
+  const entityId = is(element, NS.metadata, 'EntityDescriptor') ? attribute(element, 'entityID')?.trim() : undefined;
+  return entityId && descriptors.length > 0 ? [{ entityId, descriptors, path }] : [];
+}
+
+function choose(root: XmlElement, entityId: string | undefined): Candidate {
+  const all = identityProviders(root);
+  if (all.length === 0) {
+    throw new BrokerError(
+      root.namespace === NS.metadata
+        ? "It describes no SAML 2.0 identity provider. Is it a service provider's metadata?"
+        : `It is not SAML metadata: its root element is ${quote(root.name)}.`,
+    );
+  }
+  const [match, ...others] = all.filter((candidate) => entityId === undefined || candidate.entityId === entityId);
+  if (match && others.length === 0) return match;
+  const list = all.slice(0, 20).map((candidate) => `\n  ${candidate.entityId}`);
+  const problem = match
+    ? `It describes ${others.length + 1} identity providers`
+    : `It does not describe ${quote(entityId)}`;
+  throw new BrokerError(`${problem}. Choose one by entity ID (entityId, or --entity-id):${list.join('')}`);
+}
+
+function signingCertificates(descriptors: XmlElement[]): string[] {
+  const certificates = descriptors
+    .flatMap((descriptor) => children(descriptor, NS.metadata, 'KeyDescriptor'))
+    .filter((key) => (attribute(key, 'use') ?? 'signing') === 'signing')
+    .flatMap((key) => descendants(key).filter((element) => is(element, NS.signature, 'X509Certificate')))
+    .map((element) => {
+      try {
+        return parseCertificate(textOf(element).replace(/-----[A-Z ]+-----/g, '')).raw.toString('base64');
+      } catch (error) {
+        throw new BrokerError(`A signing certificate in it is damaged. ${messageOf(error)}`);
+      }
+    });
+  const distinct = [...new Set(certificates)];
+  if (distinct.length > 0 && distinct.length <= MAX_CERTIFICATES) return distinct;
+  throw new BrokerError(`It has ${distinct.length} signing certificates, and needs 1 to ${MAX_CERTIFICATES}.`);
+}
+
+function signOnUrls(descriptors: XmlElement[]): Record<string, string[]> {
+  const urls = new Map<string, string[]>();
+  for (const service of descriptors.flatMap((descriptor) => children(descriptor, NS.metadata, 'SingleSignOnService'))) {
+    const [binding, url] = [attribute(service, 'Binding')?.trim(), attribute(service, 'Location')?.trim()];
+    // Browsers are sent there, so a javascript: URL must not get through.
+    if (binding?.includes(':') && url && isWebUrl(url)) urls.set(binding, [...(urls.get(binding) ?? []), url]);
+  }
+  return Object.fromEntries(urls);
+}
+
+/** A signature on metadata is not checked: trust comes from whoever chose the file or the HTTPS URL. */
+export function readIdpMetadata(bytes: Uint8Array, entityId?: string): IdpMetadata {
+  const { descriptors, path, entityId: found } = choose(parseXml(decodeXml(bytes), METADATA_LIMITS), entityId);
+  const deadlines = [...path, ...descriptors].map((element) => Date.parse(attribute(element, 'validUntil') ?? ''));
+  const earliest = Math.min(...deadlines.filter((time) => !Number.isNaN(time)));
+  return {
+    idp: {
+      entityId: found,
+      ssoUrls: signOnUrls(descriptors),
+      certificates: signingCertificates(descriptors),
+      wantsSignedRequests: descriptors.some((descriptor) =>
+        /^(true|1)$/.test(attribute(descriptor, 'WantAuthnRequestsSigned') ?? ''),
+      ),
+    },
+    validUntil: Number.isFinite(earliest) ? new Date(earliest).toISOString() : undefined,
+  };
+}
+
+export function daysLeft(certificate: string, now: Date): number {
+  return (Date.parse(describeCertificate(certificate).notAfter) - now.getTime()) / 86_400_000;
+}
+
+/** Expiry only warns, since trust comes from the configured key and IdPs keep signing past the date. */
+export function metadataWarnings({ idp, validUntil }: IdpMetadata, now: Date): string[] {
+  const warnings = idp.certificates.flatMap((certificate) => {
+    const { sha256, notAfter, keyType } = describeCertificate(certificate);
+    const name = `The certificate ${sha256.slice(0, 12)}`;
+    const days = daysLeft(certificate, now);
+    return [
+      ...(days < EXPIRY_WARNING_DAYS
+        ? [`${name} ${days < 0 ? 'expired' : 'expires'} on ${notAfter.slice(0, 10)}.`]
+        : []),
+      ...(keyType === 'rsa' ? [] : [`${name} has a key of type ${keyType}, and only RSA signatures can be verified.`]),
+    ];
+  });
+  if (validUntil && Date.parse(validUntil) < now.getTime())
+    warnings.push(`The metadata expired on ${validUntil.slice(0, 10)} (validUntil).`);
+  const offered = Object.keys(idp.ssoUrls);
+  if (offered.length > 0 && !Object.values(BINDINGS).some((binding) => offered.includes(binding))) {
+    warnings.push('It offers neither the redirect nor the POST binding, so only the IdP can start a login.');
+  }
+  return warnings;
+}

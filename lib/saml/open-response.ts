@@ -1,0 +1,135 @@
+import type { Connection } from '../config/model.ts';
+import { quote } from '../text.ts';
+import { checkSignatureAlgorithms } from './algorithms.ts';
+import { type DecryptionKeys, decryptElement } from './decryption.ts';
+import { refuse, SamlRefusal } from './findings.ts';
+import { describeStatus, type Envelope, readEnvelope, readStatement, type Statement, SUCCESS } from './message.ts';
+import { verifySignature } from './signature.ts';
+import { assertionOf, checkContent, checkStructure, signatureOf } from './structure.ts';
+import { decodeXml, is, type Namespaces, NS, namespacesAt, parseXml, type XmlElement, XmlError } from './xml.ts';
+
+/** A response whose signatures hold. Whether it is for us, and for now, is still to be checked. */
+export interface SignedMessage {
+  /** Anyone could have written this, unless `signed` includes the response. */
+  readonly envelope: Envelope;
+  /** Absent only in a signed report of failure. */
+  readonly statement?: Statement;
+  readonly signed: 'response' | 'assertion' | 'response and assertion';
+  readonly encrypted: boolean;
+}
+
+/** A report of failure that nobody signed, which is how Entra ID sends them. */
+export class UnsignedFailure extends SamlRefusal {
+  readonly unverified: Envelope;
+
+  constructor(unverified: Envelope) {
+    super('signature', {
+      summary: `The response is not signed, and reports the status ${describeStatus(unverified)}.`,
+    });
+    this.unverified = unverified;
+  }
+}
+
+type Trust = Pick<Connection, 'idp' | 'allowSha1' | 'requireEncryption'>;
+
+const MAX_ENCRYPTED_PARTS = 64;
+const PLAIN_NAMES = new Map([
+  ['EncryptedID', 'NameID'],
+  ['EncryptedAttribute', 'Attribute'],
+]);
+
+function parseResponse(bytes: Uint8Array): XmlElement {
+  try {
+    return parseXml(decodeXml(bytes));
+  } catch (error) {
+    throw error instanceof XmlError ? new SamlRefusal('structure', { summary: error.message }) : error;
+  }
+}
+
+/** The response with `assertion` as its content and no signature of its own, so that the assertion's comes first. */
+function around(response: XmlElement, assertion: XmlElement): XmlElement {
+  const replaced = [signatureOf(response), assertionOf(response)];
+  const kept = response.children.filter((node) => typeof node !== 'string' && !replaced.includes(node));
+  return { ...response, children: [...kept, assertion] };
+}
+
+async function decryptAs(
+  name: string,
+  encrypted: XmlElement,
+  outer: Namespaces,
+  keys: DecryptionKeys,
+): Promise<XmlElement> {
+  const plain = await decryptElement(encrypted, { ...outer, ...namespacesAt(encrypted) }, keys);
+  if (!is(plain, NS.assertion, name))
+    refuse('structure', `The ${encrypted.name} holds ${quote(plain.name)}, not a SAML ${name}.`);
+  checkContent(plain);
+  return plain;
+}
+
+/** Replaces encrypted IDs and attributes in a signed assertion by their plaintext. */
+async function decryptParts(assertion: XmlElement, outer: Namespaces, keys: DecryptionKeys): Promise<void> {
+  const found: { path: XmlElement[]; index: number; element: XmlElement; name: string }[] = [];
+  const search = (path: XmlElement[], parent: XmlElement): void => {
+    parent.children.forEach((element, index) => {
+      if (typeof element === 'string' || element.namespace !== NS.assertion || element.name === 'SubjectConfirmation')
+        return;
+      const name = PLAIN_NAMES.get(element.name);
+      if (name) found.push({ path, index, element, name });
+      else search([...path, element], element);
+    });
+  };
+  search([assertion], assertion);
+  if (found.length > MAX_ENCRYPTED_PARTS) refuse('structure', `It has over ${MAX_ENCRYPTED_PARTS} encrypted parts.`);
+  for (const { path, index, element, name } of found) {
+    path
+      .at(-1)
+      ?.children.splice(index, 1, await decryptAs(name, element, { ...outer, ...namespacesAt(...path) }, keys));
+  }
+}
+
+/**
+ * Runs the checks up to and including the signatures, and throws a `SamlRefusal` at the first failure.
+ * A signed response is verified before anything in it is decrypted.
+ */
+export async function openResponse(bytes: Uint8Array, trust: Trust, keys: DecryptionKeys): Promise<SignedMessage> {
+  const verify = (document: XmlElement, element: XmlElement): XmlElement | undefined => {
+    const signature = signatureOf(element);
+    if (signature) checkSignatureAlgorithms(signature, trust.allowSha1);
+    return signature && verifySignature(document, element, trust.idp.certificates);
+  };
+
+  const unverified = parseResponse(bytes);
+  checkStructure(unverified);
+  const signedResponse = verify(unverified, unverified);
+  const envelope = readEnvelope(signedResponse ?? unverified);
+  const received = assertionOf(unverified);
+  const content = assertionOf(signedResponse ?? unverified);
+  if (!received || !content) {
+    if (envelope.statusCodes[0] === SUCCESS) refuse('structure', 'The response reports success but has no assertion.');
+    if (!signedResponse) throw new UnsignedFailure(envelope);
+    return { envelope, signed: 'response', encrypted: false };
+  }
+
+  // Canonical form drops declarations that only ciphertext uses, so these come from the received text.
+  const outer = namespacesAt(unverified, received);
+  const encrypted = content.name === 'EncryptedAssertion';
+  if (trust.requireEncryption && !encrypted) {
+    refuse(
+      'decryption',
+      'The assertion is not encrypted.',
+      'Turn on encryption at the IdP, or turn off requireEncryption.',
+    );
+  }
+  const plain = encrypted ? await decryptAs('Assertion', content, outer, keys) : received;
+  const document = around(unverified, plain);
+  if (encrypted) checkStructure(document);
+  const signedAssertion = verify(document, plain);
+  const assertion =
+    signedAssertion ??
+    (signedResponse && (encrypted ? plain : content)) ??
+    refuse('signature', 'Neither the response nor the assertion is signed.', 'Have the IdP sign one of them, or both.');
+
+  await decryptParts(assertion, { ...outer, ...namespacesAt(plain) }, keys);
+  const signed = !signedResponse ? 'assertion' : signedAssertion ? 'response and assertion' : 'response';
+  return { envelope, statement: readStatement(assertion), signed, encrypted };
+}

@@ -1,0 +1,63 @@
+import type { Connection, ConnectionSettings } from '../config/model.ts';
+import { CIPHERS, KEY_TRANSPORTS } from './algorithms.ts';
+import { NS } from './xml.ts';
+import { tag } from './xml-writer.ts';
+
+export const BINDINGS = {
+  redirect: 'urn:oasis:names:tc:SAML:2.0:bindings:HTTP-Redirect',
+  post: 'urn:oasis:names:tc:SAML:2.0:bindings:HTTP-POST',
+} as const;
+
+/** The broker, as one connection's IdP knows it. */
+export interface ServiceProvider {
+  readonly entityId: string;
+  readonly acsUrl: string;
+}
+
+export function serviceProvider(
+  baseUrl: string,
+  connection: Pick<ConnectionSettings, 'id' | 'spEntityId' | 'acsUrl'>,
+): ServiceProvider {
+  const routes = `${baseUrl}/saml/${connection.id}`;
+  return { entityId: connection.spEntityId ?? `${routes}/metadata`, acsUrl: connection.acsUrl ?? `${routes}/acs` };
+}
+
+export function signsRequests(connection: Connection): boolean {
+  return connection.signRequests ?? connection.idp.wantsSignedRequests;
+}
+
+export function keyDescriptor(use: 'signing' | 'encryption', certificate: string): string {
+  const keyInfo = tag(
+    'ds:KeyInfo',
+    { 'xmlns:ds': NS.signature },
+    tag('ds:X509Data', {}, tag('ds:X509Certificate', {}, certificate)),
+  );
+  const methods = use === 'signing' ? [] : [...CIPHERS, ...KEY_TRANSPORTS];
+  return tag(
+    'md:KeyDescriptor',
+    { use },
+    keyInfo,
+    ...methods.map((Algorithm) => tag('md:EncryptionMethod', { Algorithm })),
+  );
+}
+
+/** Certificates are base64 DER, the preferred one first. */
+export function serviceProviderMetadata(
+  sp: ServiceProvider,
+  connection: Connection,
+  certificates: Record<'signing' | 'encryption', readonly string[]>,
+): string {
+  const descriptor = tag(
+    'md:SPSSODescriptor',
+    {
+      protocolSupportEnumeration: NS.protocol,
+      AuthnRequestsSigned: String(signsRequests(connection)),
+      WantAssertionsSigned: 'true',
+    },
+    ...certificates.signing.map((certificate) => keyDescriptor('signing', certificate)),
+    ...certificates.encryption.map((certificate) => keyDescriptor('encryption', certificate)),
+    tag('md:AssertionConsumerService', { Binding: BINDINGS.post, Location: sp.acsUrl, index: '0', isDefault: 'true' }),
+  );
+  const entity = tag('md:EntityDescriptor', { 'xmlns:md': NS.metadata, entityID: sp.entityId }, descriptor);
+  return `<?xml version="1.0" encoding="UTF-8"?>\n${entity}\n`;
+}

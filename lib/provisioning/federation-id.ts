@@ -9,7 +9,7 @@ import type { User } from './records.ts';
 const TRANSIENT = 'urn:oasis:names:tc:SAML:2.0:nameid-format:transient';
 
 /** Only XML's own white space: an ID that ends in a no-break space is somebody else's. */
-function trimXmlSpace(text: string): string {
+export function trimXmlSpace(text: string): string {
   const isSpace = (index: number): boolean => ' \t\r\n'.includes(text.charAt(index));
   let [start, end] = [0, text.length];
   while (start < end && isSpace(start)) start++;

@@ -14,10 +14,19 @@ export interface FieldChange {
   readonly to: FieldValue | null;
 }
 
+/** The steps that a login can end on. */
+export const STEP_NAMES = {
+  2: 'the user was found',
+  4: 'the contact was found, and the user inserted',
+  6: 'the account was found, and the contact and user inserted',
+  7: 'nothing was found, and the records were inserted',
+} as const;
+
+export type Step = keyof typeof STEP_NAMES;
+
 /** What one login does to the directory. */
 export interface Outcome {
-  /** 2: the user was found. 4: the contact was. 6: the account was. 7: nothing was. */
-  readonly step: 2 | 4 | 6 | 7;
+  readonly step: Step;
   readonly user: RecordOutcome;
   readonly contact: RecordOutcome | null;
   readonly account: RecordOutcome | null;

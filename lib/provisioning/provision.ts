@@ -7,7 +7,6 @@ import { ProvisioningError } from './errors.ts';
 import { federationIdOf, findFederatedUser } from './federation-id.ts';
 import type { LoginFields, VerifiedAssertion } from './handler.ts';
 import { type Outcome, outcomeOf } from './outcome.ts';
-import { readAhead } from './read-ahead.ts';
 import type { User } from './records.ts';
 import { SentFields } from './sent-fields.ts';
 import { portalSteps, userSteps } from './standard-steps.ts';
@@ -39,7 +38,6 @@ export async function provision(draft: Draft, input: ProvisioningInput, trace: T
   const mode = connection.provisioning;
   const federationId = federationIdOf(connection, assertion);
   trace.federationId = federationId;
-  await readAhead(draft, connection, federationId, mode === 'none' ? undefined : fieldsIfValid(input));
 
   const work = new LoginWork(draft, org, connection, federationId);
   const returning = await findFederatedUser(draft, connection, federationId);
@@ -71,15 +69,5 @@ async function guardPerson(draft: Draft, user: User): Promise<void> {
   const { records, keys } = draft.writes();
   if (records.length + keys.length > MAX_WRITES) {
     throw new ProvisioningError('HANDLER_EXECUTION_ERROR', `One login can write ${MAX_WRITES} records and match keys.`);
-  }
-}
-
-/** For reading ahead only. The steps map again and report the error in its turn. */
-function fieldsIfValid({ org, connection, assertion }: ProvisioningInput): LoginFields | undefined {
-  try {
-    return mapAttributes(org, connection, assertion, undefined);
-  } catch (error) {
-    if (error instanceof ProvisioningError) return undefined;
-    throw error;
   }
 }

@@ -1,21 +1,31 @@
-import type { ConnectionSettings } from '../config/model.ts';
+import { mapAttributes } from './attributes.ts';
 import type { Draft } from './draft.ts';
-import type { LoginFields } from './handler.ts';
+import { ProvisioningError } from './errors.ts';
+import { federationIdOf } from './federation-id.ts';
 import { canonicalId } from './ids.ts';
 import { type Holder, type MatchKey, matchKey } from './match-keys.ts';
+import type { ProvisioningInput } from './provision.ts';
 import type { RecordKind } from './records.ts';
 import { textsOf } from './values.ts';
+
+/** The steps meet the same error later, and report it in its turn. */
+function unlessRefused<T>(read: () => T): T | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (error instanceof ProvisioningError) return undefined;
+    throw error;
+  }
+}
 
 /**
  * Loads in two round trips what the steps would otherwise ask for one by one: first whatever the
  * assertion names, then whatever that points to. It decides nothing; a wrong guess costs one more read.
  */
-export async function readAhead(
-  draft: Draft,
-  connection: ConnectionSettings,
-  federationId: string,
-  fields: LoginFields | undefined,
-): Promise<void> {
+export async function readAhead(draft: Draft, { org, connection, assertion }: ProvisioningInput): Promise<void> {
+  const federationId = unlessRefused(() => federationIdOf(connection, assertion));
+  const provisions = connection.provisioning !== 'none';
+  const fields = provisions ? unlessRefused(() => mapAttributes(org, connection, assertion, undefined)) : undefined;
   const value = (kind: RecordKind, name: string): string | undefined =>
     textsOf(fields?.[kind][name])[0] ?? connection.defaults[`${kind}.${name}`];
   const id = (kind: RecordKind, name: string): string | undefined => {

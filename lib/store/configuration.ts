@@ -1,9 +1,10 @@
-import type { Client, Connection, Org } from '../config/model.ts';
+import { isDeepStrictEqual } from 'node:util';
+import type { Client, Connection, IdentityProvider, Org } from '../config/model.ts';
 import { BrokerError } from '../errors.ts';
 import { quote } from '../text.ts';
 import type { Item, ItemKey } from './items.ts';
 import type { Table } from './table.ts';
-import { newItem } from './transaction.ts';
+import { atomically, newItem } from './transaction.ts';
 
 /** Kept apart from its client, so that applying a configuration never touches it. */
 export interface ClientSecret {
@@ -70,4 +71,42 @@ export async function writeSetting<K extends SettingKind>(
   owner: Owner,
 ): Promise<void> {
   await table.overwrite(newItem(settingKey(kind, value.id), { value, owner }));
+}
+
+/** Without a body, the entry is removed. */
+export interface SettingChange {
+  readonly kind: SettingKind;
+  readonly id: string;
+  readonly body?: { readonly value: Settings[SettingKind]; readonly owner: Owner };
+}
+
+/** A transaction takes 100 items and 4 MB. */
+const COMMIT_LIMITS = { items: 100, bytes: 3_000_000 };
+
+/** In order, and in one commit if they fit. */
+export async function writeSettings(table: Table, changes: readonly SettingChange[]): Promise<void> {
+  let bytes = 0;
+  const overflow = changes.findIndex((change, index) => {
+    bytes += Buffer.byteLength(JSON.stringify(change));
+    return index >= COMMIT_LIMITS.items || bytes > COMMIT_LIMITS.bytes;
+  });
+  const batch = overflow < 0 ? changes : changes.slice(0, overflow);
+  await atomically(table, async (transaction) => {
+    await Promise.all(batch.map(({ kind, id }) => transaction.get(settingKey(kind, id))));
+    for (const { kind, id, body } of batch) {
+      if (body) transaction.put(settingKey(kind, id), body);
+      else transaction.delete(settingKey(kind, id));
+    }
+  });
+  if (overflow >= 0) await writeSettings(table, changes.slice(overflow));
+}
+
+/** Does nothing if the connection was removed or given another IdP meanwhile. */
+export function replaceIdp(table: Table, id: string, from: IdentityProvider, to: IdentityProvider): Promise<boolean> {
+  return atomically(table, async (transaction) => {
+    const item = (await transaction.get(settingKey('connection', id))) as SettingItem<'connection'> | undefined;
+    if (!item || !isDeepStrictEqual(item.value.idp, from)) return false;
+    transaction.put(item, { ...item, value: { ...item.value, idp: to } });
+    return true;
+  });
 }

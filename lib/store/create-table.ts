@@ -1,4 +1,9 @@
-import { CreateTableCommand, DescribeTableCommand, waitUntilTableExists } from '@aws-sdk/client-dynamodb';
+import {
+  CreateTableCommand,
+  DeleteTableCommand,
+  DescribeTableCommand,
+  waitUntilTableExists,
+} from '@aws-sdk/client-dynamodb';
 import { translate } from './faults.ts';
 import { TABLE_LAYOUT } from './items.ts';
 import { createClient, type TableLocation } from './table.ts';
@@ -42,4 +47,9 @@ export async function createTableIfMissing(location: TableLocation): Promise<voi
   } finally {
     client.destroy();
   }
+}
+
+export async function deleteTable(location: TableLocation): Promise<void> {
+  const client = createClient(location, 5);
+  await client.send(new DeleteTableCommand({ TableName: location.tableName })).finally(() => client.destroy());
 }

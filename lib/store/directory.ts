@@ -1,4 +1,4 @@
-import { Draft } from '../provisioning/draft.ts';
+import { type DirectorySource, Draft } from '../provisioning/draft.ts';
 import { type Holder, type MatchKey, nameOfKey } from '../provisioning/match-keys.ts';
 import { changedFields, type DirectoryRecord, type RecordKind, type RecordOf } from '../provisioning/records.ts';
 import { digest, type Item, type ItemKey, SHARDS } from './items.ts';
@@ -46,12 +46,16 @@ export function readRecordItem(
   return transaction.get(recordKey(org, kind, id)) as Promise<RecordItem | undefined>;
 }
 
-export function openDraft(transaction: Transaction, org: string): Draft {
-  return new Draft({
+export function sourceOf(transaction: Transaction, org: string): DirectorySource {
+  return {
     record: async (kind, id) => (await readRecordItem(transaction, org, kind, id))?.record,
     holders: async (key) =>
       ((await transaction.get(matchItemKey(org, key))) as MatchKeyItem | undefined)?.holders ?? [],
-  });
+  };
+}
+
+export function openDraft(transaction: Transaction, org: string): Draft {
+  return new Draft(sourceOf(transaction, org));
 }
 
 export function stageDraft(transaction: Transaction, org: string, draft: Draft): void {

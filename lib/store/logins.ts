@@ -1,6 +1,7 @@
-import type { RefusalReason } from '../errors.ts';
+import type { ConnectionSettings } from '../config/model.ts';
+import type { Refusal, RefusalReason } from '../errors.ts';
 import type { Grant, Handoff } from '../oidc/grants.ts';
-import type { FieldChange, RecordOutcome } from '../provisioning/outcome.ts';
+import type { FieldChange, RecordOutcome, Step } from '../provisioning/outcome.ts';
 import { digest, epochSeconds, type Item, type ItemBody, type ItemKey } from './items.ts';
 import type { Table } from './table.ts';
 import { newItem, type Transaction } from './transaction.ts';
@@ -19,7 +20,7 @@ export interface LoginRecord {
   readonly cause?: string;
   readonly federationId?: string;
   readonly client?: string;
-  readonly step?: number;
+  readonly step?: Step;
   readonly user?: RecordOutcome;
   readonly contact?: RecordOutcome | null;
   readonly account?: RecordOutcome | null;
@@ -52,6 +53,25 @@ export const loginKey = (id: string): ItemKey => ({ pk: `login#${id}`, sk: 'logi
 export const ringPartition = (connection: string): string => `refusals#${connection}`;
 export const historyPartition = (connection: string, shard: string): string => `${connection}#${shard}`;
 
+export function newLoginRecord(
+  id: string,
+  connection: ConnectionSettings,
+  now: Date,
+  keptDays: number,
+  refusal?: Refusal,
+): LoginRecord {
+  return {
+    id,
+    time: now.toISOString(),
+    org: connection.org,
+    connection: connection.id,
+    outcome: refusal ? 'refused' : 'success',
+    error: refusal?.reason,
+    cause: refusal?.message,
+    keptUntil: new Date(now.getTime() + keptDays * 86_400_000).toISOString(),
+  };
+}
+
 function historyBody(entry: LoginRecord, notBefore = 0): ItemBody {
   return {
     entry,
@@ -72,6 +92,14 @@ export function stageLogin(
   replayableUntil: number,
 ): void {
   transaction.put(loginKey(login.entry.id), { ...login, ...historyBody(login.entry, replayableUntil) });
+}
+
+export function restageLogin(
+  transaction: Transaction,
+  login: LoginItem,
+  change: Partial<Pick<LoginItem, 'entry' | 'grant' | 'handoff'>>,
+): void {
+  transaction.put(login, { ...login, ...change });
 }
 
 export async function recordRefusal(table: Table, entry: LoginRecord, ring: Ring | undefined): Promise<void> {

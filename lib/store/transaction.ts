@@ -127,3 +127,14 @@ export async function atomically<T>(table: Table, plan: (transaction: Transactio
     }
   }
 }
+
+/** Repeats `read` until everything it read was true at one moment. */
+export async function readConsistently<T>(table: Table, read: (transaction: Transaction) => Promise<T>): Promise<T> {
+  const backoff = table.backoff();
+  for (;;) {
+    const transaction = new Transaction(table);
+    const result = await read(transaction);
+    if (!(await transaction.isStale())) return result;
+    await backoff.afterRace();
+  }
+}

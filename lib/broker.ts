@@ -1,0 +1,95 @@
+import type { Client, Connection, Org } from './config/model.ts';
+import { BrokerError } from './errors.ts';
+import { KEY_CACHE_MS, type KeyRing, type KeyStore } from './keys/key-ring.ts';
+import { listSettings, readSetting } from './store/configuration.ts';
+import type { Table } from './store/table.ts';
+import type { Telemetry } from './telemetry.ts';
+
+export const CONFIG_CACHE_MS = 10_000;
+export const DEFAULT_HISTORY_DAYS = 30;
+
+/** Time kept back from an invocation's work, to record a refusal and answer. */
+const RESERVE_MS = 2000;
+
+/** What a running broker is made of. Deployed functions build it from their environment, local commands directly. */
+export interface BrokerOptions {
+  /** The public URL, without a trailing slash. It never comes from a request. */
+  readonly baseUrl: string;
+  readonly table: Table;
+  readonly keyStore: KeyStore;
+  readonly telemetry: Telemetry;
+  /** Handler name → its module's default export. */
+  readonly handlers?: Readonly<Record<string, unknown>>;
+  readonly historyDays?: number;
+  /** For `invoke --at` and tests. Nothing in `functions/` sets it. */
+  readonly now?: () => Date;
+}
+
+/** Remembers what was found, for a while. Misses are not kept, so made-up IDs cannot fill it. */
+export class Cache {
+  readonly #entries = new Map<string, { until: number; value: Promise<unknown> }>();
+
+  get<T>(name: string, lifetimeMs: number, load: () => Promise<T>): Promise<T> {
+    const entry = this.#entries.get(name);
+    if (entry && entry.until > Date.now()) return entry.value as Promise<T>;
+    const value = load();
+    this.#entries.set(name, { until: Date.now() + lifetimeMs, value });
+    const forget = (): boolean => this.#entries.delete(name);
+    value.then((found) => found === undefined && forget(), forget);
+    return value;
+  }
+
+  clear(): void {
+    this.#entries.clear();
+  }
+}
+
+/** The broker as one invocation sees it. */
+export class Broker {
+  readonly baseUrl: string;
+  readonly table: Table;
+  readonly telemetry: Telemetry;
+  readonly handlers: Readonly<Record<string, unknown>>;
+  readonly now: () => Date;
+  readonly #options: BrokerOptions;
+  readonly #cache: Cache;
+
+  constructor(options: BrokerOptions, cache: Cache, remainingMs: number) {
+    this.baseUrl = options.baseUrl;
+    this.table = options.table.until(Date.now() + Math.max(remainingMs - RESERVE_MS, remainingMs / 2));
+    this.telemetry = options.telemetry;
+    this.handlers = options.handlers ?? {};
+    this.now = options.now ?? (() => new Date());
+    this.#options = options;
+    this.#cache = cache;
+  }
+
+  connection(id: string): Promise<Connection | undefined> {
+    return this.#cache.get(`connection:${id}`, CONFIG_CACHE_MS, () => readSetting(this.table, 'connection', id));
+  }
+
+  client(id: string): Promise<Client | undefined> {
+    return this.#cache.get(`client:${id}`, CONFIG_CACHE_MS, () => readSetting(this.table, 'client', id));
+  }
+
+  clients(): Promise<Client[]> {
+    const load = async (): Promise<Client[]> => (await listSettings(this.table, 'client')).map((item) => item.value);
+    return this.#cache.get('clients', CONFIG_CACHE_MS, load);
+  }
+
+  async org(id: string): Promise<Org> {
+    const org = await this.#cache.get(`org:${id}`, CONFIG_CACHE_MS, () => readSetting(this.table, 'org', id));
+    if (!org) throw new BrokerError(`A connection names the org "${id}", which is not stored.`);
+    return org;
+  }
+
+  async keys(): Promise<KeyRing> {
+    const ring = await this.#cache.get('keys', KEY_CACHE_MS, () => this.#options.keyStore.read());
+    if (!ring) throw new BrokerError('The broker has no keys yet.');
+    return ring;
+  }
+
+  historyDays(org: Org): number {
+    return org.historyDays ?? this.#options.historyDays ?? DEFAULT_HISTORY_DAYS;
+  }
+}

@@ -1,0 +1,77 @@
+import middy, { type MiddlewareObj } from '@middy/core';
+import httpHeaderNormalizer from '@middy/http-header-normalizer';
+import httpRouter from '@middy/http-router';
+import httpUrlencodeBodyParser from '@middy/http-urlencode-body-parser';
+import type { Context } from 'aws-lambda';
+import { Broker, type BrokerOptions, Cache } from '../broker.ts';
+import { Refusal } from '../errors.ts';
+import { asRefusal, notFound } from '../login/refusals.ts';
+import { refusalReply } from './pages.ts';
+import type { Reply } from './replies.ts';
+import { type GatewayEvent, type HttpRequest, isVersion2, MAX_BODY_BYTES, toRequest } from './request.ts';
+
+export interface Route {
+  readonly method: 'GET' | 'POST' | 'OPTIONS';
+  readonly path: string;
+  readonly handle: (request: HttpRequest, broker: Broker) => Promise<Reply>;
+}
+
+export type HttpHandler = (event: GatewayEvent, context?: Partial<Context>) => Promise<Reply>;
+
+/** What API Gateway waits for, and so the most that a caller without a Lambda context gets. */
+const GATEWAY_TIMEOUT_MS = 29_000;
+
+/** The route refuses such a request, in its own format. Here it only must not be parsed. */
+const limitBody = (): MiddlewareObj<GatewayEvent> => ({
+  before({ event }) {
+    const body = typeof event.body === 'string' ? event.body : '';
+    const tooLarge = Buffer.byteLength(body, event.isBase64Encoded ? 'base64' : 'utf8') > MAX_BODY_BYTES;
+    Object.assign(event, { body: tooLarge ? '' : body, tooLarge });
+  },
+});
+
+/** A named stage or a domain mapping puts a prefix on the path, which the public URL then has too. */
+const stripPrefix = (prefix: string): MiddlewareObj<GatewayEvent> => ({
+  before({ event }) {
+    const strip = (path: string, start: string): string =>
+      path?.startsWith(`${start}/`) ? path.slice(start.length) : path;
+    if (isVersion2(event)) {
+      const { http, stage } = event.requestContext;
+      event.requestContext = {
+        ...event.requestContext,
+        http: { ...http, path: strip(strip(http.path, `/${stage}`), prefix) },
+      };
+    } else event.path = strip(event.path, prefix);
+  },
+});
+
+/** A Lambda handler for API Gateway events of either format. */
+export function createHttpHandler(options: BrokerOptions, routes: readonly Route[], cache = new Cache()): HttpHandler {
+  const serve =
+    (handle: Route['handle']) =>
+    async (event: GatewayEvent, context: Partial<Context>): Promise<Reply> => {
+      const request = toRequest(event);
+      try {
+        return await handle(
+          request,
+          new Broker(options, cache, context.getRemainingTimeInMillis?.() ?? GATEWAY_TIMEOUT_MS),
+        );
+      } catch (error) {
+        if (!(error instanceof Refusal)) options.telemetry.error('A request failed', error);
+        return refusalReply(request, asRefusal(error));
+      }
+    };
+  const otherwise = serve(() => Promise.reject(notFound()));
+  const table = [
+    ...routes.map(({ method, path, handle }) => ({ method, path, handler: serve(handle) })),
+    { method: 'ANY', path: '/{proxy+}', handler: otherwise },
+  ];
+  const handler = middy<GatewayEvent, Reply>({ timeoutEarlyInMillis: 0 })
+    .use(httpHeaderNormalizer())
+    .use(stripPrefix(new URL(options.baseUrl).pathname.replace(/\/$/, '')))
+    .use(limitBody())
+    .use(httpUrlencodeBodyParser({ disableContentTypeError: true }))
+    .handler(httpRouter(table as Parameters<typeof httpRouter>[0]) as unknown as HttpHandler);
+  // A copy, since the middlewares rewrite the event and a caller may send the same one again.
+  return (event, context = {}) => (handler as unknown as HttpHandler)({ ...event }, context);
+}

@@ -1,0 +1,74 @@
+import { createHash } from 'node:crypto';
+import { Html, html } from './html.ts';
+import { STYLES } from './styles.ts';
+
+/** A Lambda response that both API Gateway formats accept. */
+export interface Reply {
+  readonly statusCode: number;
+  readonly headers: Readonly<Record<string, string>>;
+  readonly body: string;
+}
+
+type Headers = Record<string, string>;
+
+const SUBMIT_SCRIPT = 'document.forms[0].submit()';
+const sourceHash = (source: string): string => `'sha256-${createHash('sha256').update(source).digest('base64')}'`;
+const BASE_POLICY = "default-src 'none'; base-uri 'none'; frame-ancestors 'none'";
+const PAGE_POLICY = `${BASE_POLICY}; style-src ${sourceHash(STYLES)}`;
+
+export function reply(statusCode: number, headers: Headers, body = ''): Reply {
+  const defaults = {
+    'cache-control': 'no-store',
+    'content-security-policy': BASE_POLICY,
+    'referrer-policy': 'no-referrer',
+    'strict-transport-security': 'max-age=31536000',
+    'x-content-type-options': 'nosniff',
+  };
+  return { statusCode, headers: { ...defaults, ...headers }, body };
+}
+
+export function withHeaders(original: Reply, headers: Headers): Reply {
+  return { ...original, headers: { ...original.headers, ...headers } };
+}
+
+export function json(statusCode: number, body: unknown, headers: Headers = {}): Reply {
+  return reply(statusCode, { 'content-type': 'application/json; charset=utf-8', ...headers }, JSON.stringify(body));
+}
+
+/** 303, so that a browser never repeats a POST at the next address. */
+export function redirect(location: string): Reply {
+  return reply(303, { location });
+}
+
+export interface Page {
+  readonly title: string;
+  readonly content: Html;
+  readonly status?: number;
+  readonly wide?: boolean;
+  /** `form-action` is then left open, because browsers also apply it to the redirects that follow. */
+  readonly form?: 'manual' | 'automatic';
+}
+
+export function page({ title, content, status = 200, wide, form }: Page): Reply {
+  const policy = { none: "; form-action 'none'", manual: '', automatic: `; script-src ${sourceHash(SUBMIT_SCRIPT)}` };
+  const document = html`<!doctype html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>${title}</title>
+<style>${new Html(STYLES)}</style>
+</head>
+<body>
+<main${wide && html` class="wide"`}>
+${content}
+</main>${form === 'automatic' && html`<script>${new Html(SUBMIT_SCRIPT)}</script>`}
+</body>
+</html>
+`;
+  const headers = {
+    'content-type': 'text/html; charset=utf-8',
+    'content-security-policy': PAGE_POLICY + policy[form ?? 'none'],
+  };
+  return reply(status, headers, document.markup);
+}

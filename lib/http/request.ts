@@ -1,0 +1,63 @@
+import type { APIGatewayProxyEvent, APIGatewayProxyEventV2 } from 'aws-lambda';
+
+export type GatewayEvent = APIGatewayProxyEvent | APIGatewayProxyEventV2;
+
+export const MAX_BODY_BYTES = 512 * 1024;
+
+/** One shape for both API Gateway formats. */
+export interface HttpRequest {
+  readonly method: string;
+  /** Names in lower case. */
+  readonly headers: Readonly<Record<string, string | undefined>>;
+  readonly query: URLSearchParams;
+  /** Undefined if the body is not a URL-encoded form, or is too large. */
+  readonly form: URLSearchParams | undefined;
+  readonly tooLarge: boolean;
+  readonly cookies: readonly string[];
+  readonly connectionId: string;
+}
+
+export const isVersion2 = (event: GatewayEvent): event is APIGatewayProxyEventV2 =>
+  'version' in event && event.version === '2.0';
+
+function toParameters(fields: Record<string, string | string[] | undefined> | null | undefined): URLSearchParams {
+  const pairs = Object.entries(fields ?? {}).flatMap(([name, values]) =>
+    [values ?? []].flat().map((value): [string, string] => [name, value]),
+  );
+  return new URLSearchParams(pairs);
+}
+
+/** `event` has been through the header normalizer, the size limit and the form parser. */
+export function toRequest(event: GatewayEvent & { tooLarge?: boolean }): HttpRequest {
+  const headers = event.headers ?? {};
+  const body: unknown = event.body;
+  const common = {
+    headers,
+    form:
+      body && typeof body === 'object' && !event.tooLarge ? toParameters(body as Record<string, string>) : undefined,
+    tooLarge: event.tooLarge === true,
+    connectionId: event.pathParameters?.connection ?? '',
+  };
+  const inHeader = headers.cookie?.split(/;\s*/) ?? [];
+  if (isVersion2(event)) {
+    const query = event.rawQueryString
+      ? new URLSearchParams(event.rawQueryString)
+      : toParameters(event.queryStringParameters);
+    return { ...common, method: event.requestContext.http.method, query, cookies: event.cookies ?? inHeader };
+  }
+  const query = toParameters(event.multiValueQueryStringParameters ?? event.queryStringParameters);
+  return { ...common, method: event.httpMethod, query, cookies: inHeader };
+}
+
+export function wantsJson({ headers: { accept = '' } }: HttpRequest): boolean {
+  return /\bapplication\/json\b/i.test(accept) && !/^text\/html\b/i.test(accept);
+}
+
+/** An empty parameter counts as absent (RFC 6749, 3.1). */
+export function parameter(parameters: URLSearchParams | undefined, name: string): string | undefined {
+  return parameters?.get(name) || undefined;
+}
+
+export function hasRepeats(parameters: URLSearchParams): boolean {
+  return new Set(parameters.keys()).size < parameters.size;
+}

@@ -1,0 +1,106 @@
+import { type Item, SHARDS, TABLE_LAYOUT } from './items.ts';
+import {
+  historyPartition,
+  LOGIN_ID_PATTERN,
+  type LoginItem,
+  type LoginRecord,
+  loginKey,
+  restageLogin,
+  ringPartition,
+} from './logins.ts';
+import type { Table } from './table.ts';
+import { atomically } from './transaction.ts';
+
+export interface HistoryQuery {
+  readonly failed?: boolean;
+  readonly since?: Date;
+  /** The newest this many. Default: 50. */
+  readonly limit?: number;
+}
+
+const entryOf = (item: Item | undefined): LoginRecord | undefined => (item as LoginItem | undefined)?.entry;
+const isKept = (entry: LoginRecord, now: Date): boolean => Date.parse(entry.keptUntil) > now.getTime();
+
+export async function findLogin(
+  table: Table,
+  connection: string,
+  id: string,
+  now: Date,
+): Promise<LoginRecord | undefined> {
+  if (!LOGIN_ID_PATTERN.test(id)) return undefined;
+  const matches = (entry: LoginRecord | undefined): boolean =>
+    entry?.id === id && entry.connection === connection && isKept(entry, now);
+  const own = entryOf(await table.get(loginKey(id)));
+  if (matches(own)) return own;
+  for await (const item of table.partition(ringPartition(connection))) if (matches(entryOf(item))) return entryOf(item);
+  return undefined;
+}
+
+/** Newest first. It reads an index, which can lag a moment behind. */
+export async function listLogins(
+  table: Table,
+  connection: string,
+  query: HistoryQuery,
+  now: Date,
+): Promise<LoginRecord[]> {
+  const { failed, since = new Date(0), limit = 50 } = query;
+  const { name, partitionKey, sortKey } = TABLE_LAYOUT.historyIndex;
+  const newestIn = async (shard: string): Promise<LoginRecord[]> => {
+    const entries: LoginRecord[] = [];
+    const items = table.query({
+      IndexName: name,
+      KeyConditionExpression: `${partitionKey} = :shard AND ${sortKey} >= :since`,
+      ExpressionAttributeValues: { ':shard': historyPartition(connection, shard), ':since': since.toISOString() },
+      ScanIndexForward: false,
+      Limit: failed ? 1000 : Math.min(limit, 1000),
+    });
+    for await (const item of items) {
+      const entry = entryOf(item);
+      if (entry && isKept(entry, now) && (!failed || entry.outcome === 'refused') && entries.push(entry) >= limit)
+        break;
+    }
+    return entries;
+  };
+  const entries = (await Promise.all(SHARDS.map(newestIn))).flat();
+  return entries.sort((a, b) => b.time.localeCompare(a.time)).slice(0, limit);
+}
+
+/** The item stays, since it may be a replay marker. Field names and record IDs say nothing about a person. */
+function withoutPersonalData({ federationId, cause, error, changes, ...rest }: LoginRecord): LoginRecord {
+  return {
+    ...rest,
+    error: error && { ...error, details: '' },
+    changes: changes?.map(({ field }) => ({ field, from: null, to: null })),
+    erased: true,
+  };
+}
+
+/**
+ * Removes the personal data, and any open code or cookie, from the org's logins that `concerns` picks.
+ * It scans: the index may lag, and does not lead to connections that have been removed.
+ */
+export async function scrubLogins(
+  table: Table,
+  org: string,
+  concerns: (entry: LoginRecord) => boolean,
+): Promise<number> {
+  let count = 0;
+  for await (const found of table.scan({
+    FilterExpression: 'entry.org = :org',
+    ExpressionAttributeValues: { ':org': org },
+  })) {
+    const { entry } = found as LoginItem;
+    if (entry.erased || !concerns(entry)) continue;
+    await atomically(table, async (transaction) => {
+      const login = (await transaction.get(found)) as LoginItem | undefined;
+      if (login?.entry.id !== entry.id) return;
+      restageLogin(transaction, login, {
+        entry: withoutPersonalData(login.entry),
+        grant: undefined,
+        handoff: undefined,
+      });
+    });
+    count++;
+  }
+  return count;
+}

@@ -1,0 +1,18 @@
+/** One attempt, for logs and metrics. It holds no personal data, since logs cannot be erased. */
+export interface LoginReport {
+  readonly loginId: string;
+  readonly connection: string | undefined;
+  readonly outcome: 'success' | 'refused' | 'contention' | 'unavailable' | 'error';
+  readonly token?: string;
+  /** Why a SAML check failed, or why the database did not answer. */
+  readonly cause?: string;
+  readonly step?: number;
+  /** How often the login had to be planned again. */
+  readonly retries: number;
+  readonly durationMs: number;
+}
+
+export interface Telemetry {
+  login(report: LoginReport): void;
+  error(message: string, error: unknown, loginId?: string): void;
+}

@@ -1,0 +1,114 @@
+import type { Org } from '../config/model.ts';
+import type { DirectorySource } from '../provisioning/draft.ts';
+import { fieldsOf } from '../provisioning/fields.ts';
+import { KIND_OF_HOLDER, keysOf, type MatchKey, nameOfKey } from '../provisioning/match-keys.ts';
+import { MemoryDirectory } from '../provisioning/memory-directory.ts';
+import { type DirectoryRecord, RECORD_KINDS, type RecordKind } from '../provisioning/records.ts';
+import { listMatchKeys, listRecordItems, sourceOf } from '../store/directory.ts';
+import type { Table } from '../store/table.ts';
+import { readConsistently } from '../store/transaction.ts';
+import { quote } from '../text.ts';
+
+export interface CheckReport {
+  readonly ok: boolean;
+  readonly counts: Readonly<Record<'users' | 'contacts' | 'accounts' | 'matchKeys', number>>;
+  /** Broken links and match keys. */
+  readonly problems: readonly string[];
+  /** Imported duplicates: allowed, but a login that matches one is refused. */
+  readonly duplicates: readonly string[];
+}
+
+type Inspection = (source: DirectorySource) => Promise<string[]>;
+
+const KEYED_FIELDS = ['Id', 'Username', 'Email', 'AccountNumber', 'FederationIdentifier', 'IdentityScope'];
+const describeKey = (key: MatchKey): string => `${key.type} ${quote(key.value)}`;
+
+const linksOf = (org: Org, kind: RecordKind) =>
+  fieldsOf(org, kind).filter(({ type }) => type === 'reference' || type === 'profile' || type === 'role');
+
+/** An erased user may still be named as an owner or a manager. */
+function inspectRecord(org: Org, kind: RecordKind, erasedUsers: ReadonlySet<string>): (id: string) => Inspection {
+  const links = linksOf(org, kind);
+  return (id) => async (source) => {
+    const record = await source.record(kind, id);
+    if (!record) return [];
+    const problems: string[] = [];
+    for (const { name, type, target } of links) {
+      if (record[name] === undefined) continue;
+      const linked = String(record[name]);
+      const exists = target
+        ? (target === 'User' && erasedUsers.has(linked)) || (await source.record(target, linked))
+        : (type === 'profile' ? org.profiles : org.roles).some((entry) => entry.id === linked);
+      if (!exists) problems.push(`${kind} ${id}: ${name} ${quote(linked)} names no ${(target ?? type).toLowerCase()}.`);
+    }
+    for (const key of keysOf(kind, record)) {
+      const listed = (await source.holders(key)).some((holder) => holder.id === id);
+      if (!listed) problems.push(`${kind} ${id}: the match key ${describeKey(key)} does not list it.`);
+    }
+    return problems;
+  };
+}
+
+function inspectKey(key: MatchKey): Inspection {
+  return async (source) => {
+    const holders = await source.holders(key);
+    const kind = KIND_OF_HOLDER[key.type];
+    const problems: string[] = [];
+    for (const { id, exact } of holders) {
+      const record = await source.record(kind, id);
+      const holds = record && keysOf(kind, record).some((own) => nameOfKey(own) === nameOfKey(key));
+      if (!holds || (key.type === 'federationId' && exact !== record.FederationIdentifier)) {
+        problems.push(
+          `The match key ${describeKey(key)} lists ${kind} ${id}, which ${record ? 'has another value' : 'does not exist'}.`,
+        );
+      }
+    }
+    if (kind === 'User' && new Set(holders.map((holder) => holder.exact)).size < holders.length) {
+      problems.push(`The users ${holders.map((holder) => holder.id).join(', ')} share the ${describeKey(key)}.`);
+    }
+    return problems;
+  };
+}
+
+/** Verifies every link and match key. Safe beside live logins: whatever looks wrong is read again before it counts. */
+export async function checkOrg(table: Table, org: Org): Promise<CheckReport> {
+  const copy = new MemoryDirectory();
+  const erasedUsers = new Set<string>();
+  for (const kind of RECORD_KINDS) {
+    const needed = new Set([...KEYED_FIELDS, ...linksOf(org, kind).map((field) => field.name)]);
+    for await (const { id, record } of listRecordItems(table, org.id, kind)) {
+      const slim =
+        record && (Object.fromEntries(Object.entries(record).filter(([name]) => needed.has(name))) as DirectoryRecord);
+      if (slim) copy.setRecord(kind, id, slim);
+      else if (kind === 'User') erasedUsers.add(id);
+    }
+  }
+  const keys: MatchKey[] = [];
+  const duplicates: string[] = [];
+  for await (const { key, holders } of listMatchKeys(table, org.id)) {
+    copy.setHolders(key, holders);
+    keys.push(key);
+    if (holders.length > 1 && KIND_OF_HOLDER[key.type] !== 'User') {
+      duplicates.push(`${holders.map((holder) => holder.id).join(', ')} share the ${describeKey(key)}.`);
+    }
+  }
+
+  const problems: string[] = [];
+  const run = async (inspection: Inspection): Promise<void> => {
+    if ((await inspection(copy)).length === 0) return;
+    problems.push(...(await readConsistently(table, (transaction) => inspection(sourceOf(transaction, org.id)))));
+  };
+  for (const kind of RECORD_KINDS) {
+    const inspect = inspectRecord(org, kind, erasedUsers);
+    for (const { Id } of copy.all(kind)) await run(inspect(Id));
+  }
+  for (const key of keys) await run(inspectKey(key));
+  const count = (kind: RecordKind): number => copy.all(kind).length;
+  const counts = {
+    users: count('User'),
+    contacts: count('Contact'),
+    accounts: count('Account'),
+    matchKeys: keys.length,
+  };
+  return { ok: problems.length === 0, counts, problems, duplicates };
+}

@@ -1,0 +1,70 @@
+import type { Org } from '../config/model.ts';
+import { BrokerError } from '../errors.ts';
+import type { Draft } from '../provisioning/draft.ts';
+import type { Contact, RecordKind, RecordOf, User } from '../provisioning/records.ts';
+import type { FieldInput } from '../provisioning/values.ts';
+import { requireSetting } from '../store/configuration.ts';
+import { inDirectory, listRecords } from '../store/directory.ts';
+import { findLogin, type HistoryQuery, listLogins } from '../store/history.ts';
+import type { LoginRecord } from '../store/logins.ts';
+import type { Table } from '../store/table.ts';
+import { type CheckReport, checkOrg } from './check.ts';
+import { relink, removeContact, setFields, setFrozen } from './edit.ts';
+import { type Erasure, eraseUser } from './erase.ts';
+import { lookUp } from './lookup.ts';
+
+/**
+ * One org's records, for applications and support tools. A `reference` is an ID, or else a user's username,
+ * a contact's email or an account's number. Failures throw a `BrokerError`.
+ */
+export interface Directory {
+  /** Usually none or one. Several are imported duplicates. */
+  find<K extends RecordKind>(kind: K, reference: string): Promise<RecordOf[K][]>;
+  /** Every record of a kind, in no order. */
+  list<K extends RecordKind>(kind: K): AsyncIterable<RecordOf[K]>;
+  /** Null or '' clears a field. It never creates a duplicate. */
+  update<K extends RecordKind>(kind: K, reference: string, fields: FieldInput): Promise<RecordOf[K]>;
+  freeze(user: string): Promise<User>;
+  unfreeze(user: string): Promise<User>;
+  relink(user: string, identity: { readonly connection: string; readonly federationId: string }): Promise<User>;
+  /** Removes the user, their contact, and the personal data in their login history. */
+  erase(user: string): Promise<Erasure>;
+  /** Only a contact who has no user. */
+  removeContact(reference: string): Promise<Contact>;
+  check(): Promise<CheckReport>;
+  /** Newest first. */
+  logins(connection: string, query?: HistoryQuery): Promise<LoginRecord[]>;
+  login(connection: string, loginId: string): Promise<LoginRecord | undefined>;
+}
+
+export async function directoryOf(table: Table, orgId: string): Promise<Directory> {
+  await requireSetting(table, 'org', orgId);
+  // Read at each use, since a long-running application outlives configuration changes.
+  const org = (): Promise<Org> => requireSetting(table, 'org', orgId);
+  const change = <T>(work: (draft: Draft) => Promise<T>): Promise<T> => inDirectory(table, orgId, work);
+  const own = async (id: string): Promise<string> => {
+    if ((await requireSetting(table, 'connection', id)).org === orgId) return id;
+    throw new BrokerError(`The connection ${id} does not belong to the org ${orgId}.`);
+  };
+  return {
+    find: (kind, reference) => change((draft) => lookUp(draft, kind, reference)),
+    list: (kind) => listRecords(table, orgId, kind),
+    update: (kind, reference, fields) =>
+      change(async (draft) => setFields(draft, await org(), kind, reference, fields)),
+    freeze: (user) => change((draft) => setFrozen(draft, user, true)),
+    unfreeze: (user) => change((draft) => setFrozen(draft, user, false)),
+    async relink(user, { connection, federationId }) {
+      const [settings, current] = await Promise.all([requireSetting(table, 'connection', connection), org()]);
+      return change((draft) => relink(draft, current, user, settings, federationId));
+    },
+    erase: (user) => eraseUser(table, orgId, user),
+    removeContact: (reference) => change((draft) => removeContact(draft, reference)),
+    check: async () => checkOrg(table, await org()),
+    logins: async (connection, query = {}) =>
+      (await listLogins(table, await own(connection), query, new Date())).filter((entry) => entry.org === orgId),
+    async login(connection, loginId) {
+      const entry = await findLogin(table, await own(connection), loginId, new Date());
+      return entry?.org === orgId ? entry : undefined;
+    },
+  };
+}

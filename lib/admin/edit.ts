@@ -1,0 +1,115 @@
+import type { ConnectionSettings, Org } from '../config/model.ts';
+import { BrokerError } from '../errors.ts';
+import type { Draft } from '../provisioning/draft.ts';
+import { ProvisioningError } from '../provisioning/errors.ts';
+import { sameFederationId, trimXmlSpace } from '../provisioning/federation-id.ts';
+import { findField, REQUIRED_FIELDS } from '../provisioning/fields.ts';
+import { keysOf, matchKey, nameOfKey } from '../provisioning/match-keys.ts';
+import {
+  type Contact,
+  type Patch,
+  patched,
+  type RecordKind,
+  type RecordOf,
+  type User,
+} from '../provisioning/records.ts';
+import { checkPortalUser } from '../provisioning/user-rules.ts';
+import { type FieldInput, parseFields, textsOf } from '../provisioning/values.ts';
+import { quote } from '../text.ts';
+import { lookUpOne } from './lookup.ts';
+
+/** An operator's changes to single records. They keep every invariant, but may do what a login may not. */
+
+function asOperatorError<T>(check: () => T): T {
+  try {
+    return check();
+  } catch (error) {
+    throw error instanceof ProvisioningError ? new BrokerError(error.message) : error;
+  }
+}
+
+/** Unlike in an assertion, an empty value here also clears a link or a match key. */
+function operatorPatch(org: Org, kind: RecordKind, fields: FieldInput): Patch {
+  const patch = asOperatorError(() => parseFields(org, kind, 'update', fields));
+  for (const [given, value] of Object.entries(fields)) {
+    const name = findField(org, kind, given)?.name ?? given;
+    if (name === 'FederationIdentifier') throw new BrokerError('A federation ID is changed with "user relink".');
+    if (value === undefined || textsOf(value).length > 0) continue;
+    if (REQUIRED_FIELDS[kind].includes(name) || name === 'IsActive')
+      throw new BrokerError(`${kind}.${name} cannot be empty.`);
+    patch[name] = null;
+  }
+  return patch;
+}
+
+export async function setFields<K extends RecordKind>(
+  draft: Draft,
+  org: Org,
+  kind: K,
+  reference: string,
+  fields: FieldInput,
+): Promise<RecordOf[K]> {
+  const stored = await lookUpOne(draft, kind, reference);
+  const patch = operatorPatch(org, kind, fields);
+  const record = patched(stored, patch);
+  if (kind === 'User') asOperatorError(() => checkPortalUser(org, record as User));
+
+  for (const [name, id] of Object.entries(patch)) {
+    const target = findField(org, kind, name)?.target;
+    if (!target || id === null || id === stored[name]) continue;
+    if (!(await draft.get(target, String(id))))
+      throw new BrokerError(`${kind}.${name}: no ${target.toLowerCase()} has the ID ${quote(String(id))}.`);
+    if (target === 'Contact') await draft.guard('Contact', String(id));
+  }
+  const held = new Set(keysOf(kind, stored).map(nameOfKey));
+  for (const key of keysOf(kind, record).filter((candidate) => !held.has(nameOfKey(candidate)))) {
+    const [other] = await draft.holders(key);
+    const what = key.type === 'userOfContact' ? 'contact' : key.type;
+    if (other)
+      throw new BrokerError(`The ${kind.toLowerCase()} ${other.id} already has the ${what} ${quote(key.value)}.`);
+  }
+  await draft.put(kind, record);
+  return record;
+}
+
+export async function setFrozen(draft: Draft, reference: string, frozen: boolean): Promise<User> {
+  const user = patched(await lookUpOne(draft, 'User', reference), { IsFrozen: frozen || null });
+  await draft.put('User', user);
+  return user;
+}
+
+/** Gives a user another identity. The old one no longer signs in as them. */
+export async function relink(
+  draft: Draft,
+  org: Org,
+  reference: string,
+  connection: ConnectionSettings,
+  given: string,
+): Promise<User> {
+  if (connection.org !== org.id)
+    throw new BrokerError(`The connection ${connection.id} belongs to the org ${connection.org}, not ${org.id}.`);
+  const federationId = trimXmlSpace(given);
+  if (federationId.trim() === '') throw new BrokerError('The federation ID is empty.');
+  asOperatorError(() => parseFields(org, 'User', 'update', { FederationIdentifier: federationId }));
+  const stored = await lookUpOne(draft, 'User', reference);
+  const holders = await draft.holders(matchKey.federationId(connection.identityScope, federationId));
+  const other = holders.find(({ id, exact }) => id !== stored.Id && sameFederationId(connection, exact, federationId));
+  if (other)
+    throw new BrokerError(
+      `The user ${other.id} already has the federation ID ${quote(federationId)}. Relink or erase them first.`,
+    );
+  const user = { ...stored, IdentityScope: connection.identityScope, FederationIdentifier: federationId };
+  await draft.put('User', user);
+  return user;
+}
+
+export async function removeContact(draft: Draft, reference: string): Promise<Contact> {
+  const contact = await lookUpOne(draft, 'Contact', reference);
+  const [user] = await draft.holders(matchKey.userOfContact(contact.Id));
+  if (user)
+    throw new BrokerError(
+      `The contact has the user ${user.id}. Change its email with "contact set", or remove both with "user erase".`,
+    );
+  await draft.remove('Contact', contact.Id);
+  return contact;
+}

@@ -1,0 +1,36 @@
+import { BrokerError } from '../errors.ts';
+import type { Draft } from '../provisioning/draft.ts';
+import { canonicalId } from '../provisioning/ids.ts';
+import { type MatchKey, matchKey } from '../provisioning/match-keys.ts';
+import type { RecordKind, RecordOf } from '../provisioning/records.ts';
+import { quote } from '../text.ts';
+
+const NATURAL_KEYS: Record<RecordKind, { name: string; key: (text: string) => MatchKey }> = {
+  User: { name: 'username', key: matchKey.username },
+  Contact: { name: 'email', key: matchKey.email },
+  Account: { name: 'number', key: matchKey.accountNumber },
+};
+
+/** The record with that ID, or else those with that username, email or account number. */
+export async function lookUp<K extends RecordKind>(draft: Draft, kind: K, reference: string): Promise<RecordOf[K][]> {
+  const [byId, holders] = await Promise.all([
+    draft.get(kind, canonicalId(reference)),
+    draft.holders(NATURAL_KEYS[kind].key(reference)),
+  ]);
+  if (byId) return [byId];
+  const records = await Promise.all(holders.map((holder) => draft.get(kind, holder.id)));
+  return records.flatMap((record) => (record ? [record as RecordOf[K]] : []));
+}
+
+export function noSuchRecord(kind: RecordKind, reference: string): BrokerError {
+  return new BrokerError(`No ${kind.toLowerCase()} has the ID or ${NATURAL_KEYS[kind].name} ${quote(reference)}.`);
+}
+
+export async function lookUpOne<K extends RecordKind>(draft: Draft, kind: K, reference: string): Promise<RecordOf[K]> {
+  const [record, ...others] = await lookUp(draft, kind, reference);
+  if (!record) throw noSuchRecord(kind, reference);
+  if (others.length === 0) return record;
+  throw new BrokerError(
+    `${quote(reference)} matches several. Name one by ID: ${[record, ...others].map(({ Id }) => Id).join(', ')}.`,
+  );
+}

@@ -1,0 +1,89 @@
+import type { Command } from 'commander';
+import { type KeyRing, requestSigningKey, tokenSigningKey } from '../keys/key-ring.ts';
+import { ensureKeys, newKeyRing, retired, rotated } from '../keys/rotation.ts';
+import { DataFolder } from '../local/data-folder.ts';
+import { newSecret, sha256 } from '../oidc/grants.ts';
+import { describeCertificate } from '../saml/certificates.ts';
+import { requireSetting, writeSetting } from '../store/configuration.ts';
+import { jsonOption } from './arguments.ts';
+import { columns, report } from './output.ts';
+import { openTarget, type TargetOptions, withTargetOptions } from './target.ts';
+
+type Options = TargetOptions & { json?: boolean };
+
+async function clientSecret(id: string, options: Options): Promise<void> {
+  const { table } = await openTarget(options);
+  await requireSetting(table, 'client', id);
+  const secret = newSecret();
+  await writeSetting(table, 'clientSecret', { id, sha256: sha256(secret) }, 'command');
+  if (!options.json) console.error(`The secret of ${id}. It is shown only now, and replaces any earlier one:`);
+  report(options, { client: id, secret }, () => [secret]);
+}
+
+async function changeKeys(
+  options: Options,
+  change: (ring: KeyRing, now: Date) => KeyRing | Promise<KeyRing>,
+  advice?: string,
+): Promise<void> {
+  // Local keys are files, so they need no database.
+  const folder = new DataFolder();
+  const store = options.stack === undefined ? folder.keyStore() : (await openTarget(options)).keyStore;
+  const now = new Date();
+  const before = await ensureKeys(store, now);
+  const ring = await change(before, now);
+  if (ring !== before) await store.write(ring);
+  folder.announceChange();
+
+  const saml = ring.saml.map((key) => {
+    const { sha256: fingerprint, notAfter } = describeCertificate(key.certificate);
+    return { sha256: fingerprint, createdAt: key.createdAt, notAfter, signs: key === requestSigningKey(ring) };
+  });
+  const tokens = ring.tokens.map((key) => ({
+    kid: key.kid,
+    signsFrom: key.signsFrom,
+    signs: key === tokenSigningKey(ring, now),
+  }));
+  report(options, { saml, tokens }, () => [
+    ...columns([
+      ...saml.map((key) => [
+        'SAML',
+        key.sha256.slice(0, 16),
+        `made ${key.createdAt}`,
+        key.signs ? 'decrypts and signs' : 'decrypts',
+      ]),
+      ...tokens.map((key) => ['Token', key.kid, `from ${key.signsFrom}`, key.signs ? 'signs' : 'does not sign now']),
+    ]),
+    ...(advice ? [advice] : []),
+  ]);
+}
+
+export function addCredentialCommands(program: Command): void {
+  withTargetOptions(program.command('client').description("manage an application's credentials").command('secret'))
+    .description('make a new secret, show it once and store its hash')
+    .argument('<id>', 'the client')
+    .addOption(jsonOption())
+    .action(clientSecret);
+
+  const keys = program.command('keys').description("manage the broker's own keys");
+  const verb = (name: string, description: string): Command =>
+    withTargetOptions(keys.command(name).description(description)).addOption(jsonOption());
+  verb('show', 'list the keys, without their private parts').action((options: Options) =>
+    changeKeys(options, (ring) => ring),
+  );
+  verb('rotate', 'add new keys beside the old ones, so that no login fails')
+    .option('--now', 'after a leak: replace every key at once, which fails logins until IdPs and applications catch up')
+    .action((options: Options & { now?: boolean }) =>
+      options.now
+        ? changeKeys(
+            options,
+            (_, now) => newKeyRing(now),
+            'Give the new metadata to every IdP that encrypts or checks signed requests.',
+          )
+        : changeKeys(
+            options,
+            rotated,
+            'Token keys change over by themselves. Once every IdP has the new metadata, run "keys retire".',
+          ),
+    );
+  verb('retire', 'keep only the newest SAML key').action((options: Options) => changeKeys(options, retired));
+}

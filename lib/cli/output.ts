@@ -1,0 +1,35 @@
+/** Other people's text must not move the cursor or recolour the terminal. */
+export function printable(text: string): string {
+  return text.replace(
+    /(?!\n)[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu,
+    (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
+}
+
+export function print(...lines: string[]): void {
+  for (const line of lines) console.log(printable(line));
+}
+
+export function warn(...warnings: readonly string[]): void {
+  for (const warning of warnings) console.error(printable(`warning: ${warning}`));
+}
+
+/** Aligned columns. A cell is kept to one line. */
+export function columns(rows: readonly (readonly unknown[])[], indent = ''): string[] {
+  const cells = rows.map((row) => row.map((cell) => printable(String(cell ?? '').replaceAll('\n', '\\n'))));
+  const widths = (cells[0] ?? []).map((_, index) =>
+    cells.reduce((most, row) => Math.max(most, row[index]?.length ?? 0), 0),
+  );
+  return cells.map((row) => (indent + row.map((cell, index) => cell.padEnd(widths[index] ?? 0)).join('  ')).trimEnd());
+}
+
+/** Prints `data` for `--json`, and otherwise the lines for people. */
+export function report(options: { json?: boolean }, data: unknown, lines: () => string[]): void {
+  if (options.json) console.log(JSON.stringify(data, null, 2));
+  else for (const line of lines()) print(line);
+}
+
+/** Exit status 1: refused, or problems found. */
+export function failUnless(ok: boolean): void {
+  if (!ok) process.exitCode = 1;
+}

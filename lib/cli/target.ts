@@ -1,0 +1,66 @@
+import { type Command, Option } from 'commander';
+import type { KeyStore } from '../keys/key-ring.ts';
+import { secretsManagerKeyStore } from '../keys/secrets-manager.ts';
+import { DataFolder } from '../local/data-folder.ts';
+import { DEFAULT_PORT, DEFAULT_TABLE_NAME, localUrl, locateTable } from '../local/environment.ts';
+import { joinSharedDatabase } from '../local/shared-database.ts';
+import { readSetting } from '../store/configuration.ts';
+import { createTableIfMissing } from '../store/create-table.ts';
+import { Table } from '../store/table.ts';
+import { isLoopback } from '../urls.ts';
+import { UsageError, url } from './arguments.ts';
+import { own } from './shutdown.ts';
+
+/** Where the data is. */
+export interface TargetOptions {
+  readonly stack?: string;
+  readonly endpoint?: string;
+  readonly table?: string;
+}
+
+export interface Target {
+  readonly table: Table;
+  readonly keyStore: KeyStore;
+  readonly folder: DataFolder;
+  readonly isDeployed: boolean;
+  /** The stack's public URL, or where `dev` last served this table. */
+  baseUrl(): Promise<string>;
+}
+
+export function withTargetOptions(command: Command): Command {
+  return command
+    .addOption(new Option('--stack <name>', 'a deployed stack').conflicts(['endpoint', 'table']))
+    .option('--endpoint <url>', 'any DynamoDB endpoint (default: DynamoDB Local in ./.jit-broker/)', url)
+    .option('--table <name>', `the table at the endpoint (default: ${DEFAULT_TABLE_NAME})`);
+}
+
+/** These commands install a test IdP or move the clock, which must never touch real data. */
+export function withLocalTargetOptions(command: Command): Command {
+  return command
+    .addOption(new Option('--stack <name>').hideHelp())
+    .option('--endpoint <url>', 'a DynamoDB endpoint on loopback', url)
+    .option('--table <name>', `the table at the endpoint (default: ${DEFAULT_TABLE_NAME})`)
+    .hook('preAction', () => {
+      const { stack, endpoint } = command.opts<TargetOptions>();
+      if (stack !== undefined) throw new UsageError(`${command.name()} is local only, and does not take --stack.`);
+      if (endpoint && !isLoopback(new URL(endpoint)))
+        throw new UsageError(`${command.name()} is local only: --endpoint must be on loopback.`);
+    });
+}
+
+export async function openTarget(options: TargetOptions): Promise<Target> {
+  const folder = new DataFolder();
+  if (options.stack !== undefined) {
+    const { findStack } = await import('../aws/stack.ts');
+    const { tableName, keysSecret, baseUrl } = await findStack(options.stack);
+    const keyStore = secretsManagerKeyStore(keysSecret);
+    return { table: Table.open({ tableName }), keyStore, folder, isDeployed: true, baseUrl: async () => baseUrl };
+  }
+  const endpoint = options.endpoint ?? (await own((signal) => joinSharedDatabase(folder, signal))).endpoint;
+  const location = locateTable(endpoint, options.table);
+  if (isLoopback(new URL(endpoint))) await createTableIfMissing(location);
+  const table = Table.open(location);
+  const baseUrl = async (): Promise<string> =>
+    (await readSetting(table, 'deployment', 'current'))?.baseUrl ?? localUrl(DEFAULT_PORT);
+  return { table, keyStore: folder.keyStore(), folder, isDeployed: false, baseUrl };
+}

@@ -1,0 +1,24 @@
+import { type Directory, directoryOf } from './admin/directory.ts';
+import { locateTable } from './local/environment.ts';
+import { Table } from './store/table.ts';
+
+export type { CheckReport } from './admin/check.ts';
+export type { Directory } from './admin/directory.ts';
+export type { Erasure } from './admin/erase.ts';
+export { BrokerError } from './errors.ts';
+export type { JitHandler, JitLogin, UnitOfWork, VerifiedAssertion } from './provisioning/handler.ts';
+export type { Account, Contact, User } from './provisioning/records.ts';
+export type { LoginRecord } from './store/logins.ts';
+
+export interface DirectoryOptions {
+  readonly org: string;
+  /** The stack's TableName output. Default: `jit-broker`, as local commands name it. */
+  readonly tableName?: string;
+  /** Default: DynamoDB in the AWS SDK's region. Loopback needs no credentials. */
+  readonly endpoint?: string;
+}
+
+/** Opens one org of a broker's table. It holds nothing that needs closing. */
+export function openDirectory({ org, tableName, endpoint }: DirectoryOptions): Promise<Directory> {
+  return directoryOf(Table.open(locateTable(endpoint, tableName)), org);
+}

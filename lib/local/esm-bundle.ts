@@ -1,0 +1,12 @@
+import type { BuildOptions } from 'esbuild';
+
+/** One self-contained ES module for Node. The banner is for CommonJS dependencies that require built-ins. */
+export const ESM_BUNDLE = {
+  bundle: true,
+  platform: 'node',
+  format: 'esm',
+  logLevel: 'silent',
+  banner: {
+    js: "import { createRequire as __createRequire } from 'node:module'; const require = __createRequire(import.meta.url);",
+  },
+} as const satisfies BuildOptions;

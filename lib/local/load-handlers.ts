@@ -1,0 +1,26 @@
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join, resolve } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { BrokerError, messageOf } from '../errors.ts';
+import { ESM_BUNDLE } from './esm-bundle.ts';
+
+/** Bundles each handler as a deployment would, so TypeScript works on any Node. Gives name → default export. */
+export async function loadHandlers(files: Readonly<Record<string, string>>): Promise<Record<string, unknown>> {
+  const handlers: Record<string, unknown> = {};
+  for (const [name, file] of Object.entries(files)) {
+    const { build } = await import('esbuild');
+    const folder = mkdtempSync(join(tmpdir(), 'jit-broker-handler-'));
+    const outfile = join(folder, 'handler.mjs');
+    try {
+      const contents = `import * as module from ${JSON.stringify(resolve(file))}; export default module.default;`;
+      await build({ ...ESM_BUNDLE, stdin: { contents, resolveDir: process.cwd() }, outfile });
+      handlers[name] = (await import(pathToFileURL(outfile).href)).default;
+    } catch (error) {
+      throw new BrokerError(`The handler ${name} cannot be loaded from ${file}: ${messageOf(error)}`);
+    } finally {
+      rmSync(folder, { recursive: true, force: true });
+    }
+  }
+  return handlers;
+}

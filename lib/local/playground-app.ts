@@ -1,0 +1,111 @@
+import { createRemoteJWKSet, type JWTPayload, jwtVerify } from 'jose';
+import type { Broker } from '../broker.ts';
+import { type Html, html } from '../http/html.ts';
+import type { Route } from '../http/lambda.ts';
+import { facts, recordRows } from '../http/pages.ts';
+import { page, type Reply, redirect, withHeaders } from '../http/replies.ts';
+import { type HttpRequest, parameter } from '../http/request.ts';
+import { cannotStart } from '../login/refusals.ts';
+import { loginIdIn, newSecret, sha256 } from '../oidc/grants.ts';
+import { STEP_NAMES } from '../provisioning/outcome.ts';
+import { findLogin } from '../store/history.ts';
+import type { LoginRecord } from '../store/logins.ts';
+import { withQuery } from '../urls.ts';
+import { SAMPLE } from './sample.ts';
+
+/** The playground's application: an ordinary OpenID Connect client that also shows the login's history entry. */
+
+const COOKIE = 'sample-app-verifier=';
+const callbackUrl = (baseUrl: string): string => `${baseUrl}/app/callback`;
+const again = html`<a class="button" href="/app/login">Sign in again</a><a class="button secondary" href="/">Back to the start</a>`;
+
+async function home(_: HttpRequest, { baseUrl }: Broker): Promise<Reply> {
+  const link = (path: string): Html => html`<a href="${path}">${baseUrl}${path}</a>`;
+  const content = html`<p class="eyebrow">jit-broker playground</p>
+<h1>Follow one login all the way</h1>
+<p>A sample application sends you to a test identity provider. The broker checks its SAML response, matches or
+creates your records, and hands you back over OpenID Connect.</p>
+<a class="button" href="/app/login">Sign in to the sample application</a>
+<a class="button secondary" href="/test-idp">Start at the identity provider</a>
+<h2>For your own tools</h2>
+${facts([
+  ['Discovery', link('/.well-known/openid-configuration')],
+  ['Metadata', link(`/saml/${SAMPLE.connection}/metadata`)],
+  ['Records', html`<code>jit-broker export users --org ${SAMPLE.org}</code>`],
+  ['History', html`<code>jit-broker logins --connection ${SAMPLE.connection}</code>`],
+])}`;
+  return page({ title: 'jit-broker playground', content });
+}
+
+async function login(_: HttpRequest, { baseUrl }: Broker): Promise<Reply> {
+  const verifier = newSecret();
+  const request = {
+    client_id: SAMPLE.client,
+    redirect_uri: callbackUrl(baseUrl),
+    response_type: 'code',
+    scope: 'openid email profile',
+  };
+  const url = withQuery(`${baseUrl}/oauth/authorize`, {
+    ...request,
+    code_challenge: sha256(verifier),
+    code_challenge_method: 'S256',
+  });
+  return withHeaders(redirect(url), { 'set-cookie': `${COOKIE}${verifier}; Path=/app; HttpOnly; SameSite=Lax` });
+}
+
+async function claimsFor(baseUrl: string, code: string, verifier: string): Promise<JWTPayload> {
+  const form = {
+    grant_type: 'authorization_code',
+    code,
+    client_id: SAMPLE.client,
+    redirect_uri: callbackUrl(baseUrl),
+    code_verifier: verifier,
+  };
+  const response = await fetch(`${baseUrl}/oauth/token`, { method: 'POST', body: new URLSearchParams(form) });
+  const { id_token, error_description } = (await response.json()) as Record<string, string>;
+  if (!id_token) throw cannotStart(`The code was not accepted. ${error_description}`);
+  const keys = createRemoteJWKSet(new URL(`${baseUrl}/oauth/jwks`));
+  return (await jwtVerify(id_token, keys, { issuer: baseUrl, audience: SAMPLE.client })).payload;
+}
+
+function signedIn(entry: LoginRecord | undefined, claims: JWTPayload): Reply {
+  const changes = (entry?.changes ?? []).map(({ field, from, to }): [string, Html] => [
+    field,
+    html`${from !== null && html`<del class="quiet">${String(from)}</del> `}${String(to ?? '')}`,
+  ]);
+  const content = html`<p class="eyebrow">Sample application</p>
+<h1>Signed in as ${String(claims.name)}</h1>
+<p>${entry?.step && html`<strong>Step ${entry.step}:</strong> ${STEP_NAMES[entry.step]}.`}</p>
+<div class="columns">
+<section><h2>Records</h2>${facts(recordRows(entry ?? {}))}
+<h2>Fields written</h2>${changes.length > 0 ? facts(changes) : html`<p class="quiet">Nothing had changed.</p>`}</section>
+<section><h2>ID token claims</h2>${facts(Object.entries(claims).map(([name, value]) => [name, html`<code>${String(value)}</code>`]))}${again}</section>
+</div>`;
+  return page({ title: 'Signed in', content, wide: true });
+}
+
+async function callback({ query, cookies }: HttpRequest, broker: Broker): Promise<Reply> {
+  const history = (id = ''): Promise<LoginRecord | undefined> =>
+    findLogin(broker.table, SAMPLE.connection, id, broker.now());
+  const code = parameter(query, 'code');
+  if (code) {
+    const verifier = cookies.find((cookie) => cookie.startsWith(COOKIE))?.slice(COOKIE.length) ?? '';
+    return signedIn(await history(loginIdIn(code)), await claimsFor(broker.baseUrl, code, verifier));
+  }
+  const description = parameter(query, 'error_description');
+  const entry = await history(/[0-9a-f]{32}/.exec(description ?? '')?.[0]);
+  const content = html`<p class="eyebrow">Sample application</p>
+<h1>The login was refused</h1>
+<h2>What the application was told</h2>${facts([
+    ['error', parameter(query, 'error')],
+    ['error_description', description],
+  ])}
+<h2>What the history says</h2><p>${entry?.cause ?? 'It has no entry for this.'}</p>${again}`;
+  return page({ title: 'Login refused', content });
+}
+
+export const sampleAppRoutes: readonly Route[] = [
+  { method: 'GET', path: '/', handle: home },
+  { method: 'GET', path: '/app/login', handle: login },
+  { method: 'GET', path: '/app/callback', handle: callback },
+];

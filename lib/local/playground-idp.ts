@@ -1,0 +1,103 @@
+import { inflateRawSync } from 'node:zlib';
+import type { Broker } from '../broker.ts';
+import { html } from '../http/html.ts';
+import type { Route } from '../http/lambda.ts';
+import { forward, hiddenFields } from '../http/pages.ts';
+import { page, type Reply } from '../http/replies.ts';
+import { type HttpRequest, parameter } from '../http/request.ts';
+import { cannotStart } from '../login/refusals.ts';
+import { serviceProvider } from '../saml/service-provider.ts';
+import type { SigningKey } from '../saml/signing.ts';
+import { attribute, parseXml } from '../saml/xml.ts';
+import { withQuery } from '../urls.ts';
+import { EXAMPLES, SAMPLE } from './sample.ts';
+import { groupAttributes, type Person, signedResponse } from './test-idp.ts';
+
+/** The playground's identity provider: it signs whatever is typed into it. */
+
+const [existingAccount, newCompany, knownContact] = EXAMPLES;
+const PEOPLE: readonly { title: string; hint: string; person: Person }[] = [
+  { title: 'New person, new company', hint: 'Creates the account, the contact and the user.', person: newCompany },
+  { title: 'New person, known company', hint: 'Names the account by its ID.', person: existingAccount },
+  { title: 'Known contact, first login', hint: 'Is matched by email, and gets a user.', person: knownContact },
+  {
+    title: 'Someone who is refused',
+    hint: 'Names no account, so nothing is written.',
+    person: {
+      nameId: 'stranger',
+      attributes: {
+        ...knownContact.attributes,
+        'User.Username': 'stranger@test.com',
+        'User.Email': 'stranger@test.com',
+        'Contact.Email': 'stranger@test.com',
+      },
+    },
+  },
+];
+
+function requestIdIn(query: URLSearchParams): string | undefined {
+  const encoded = parameter(query, 'SAMLRequest');
+  if (!encoded) return parameter(query, 'request');
+  try {
+    return attribute(
+      parseXml(inflateRawSync(Buffer.from(encoded, 'base64'), { maxOutputLength: 65_536 }).toString()),
+      'ID',
+    );
+  } catch {
+    throw cannotStart('SAMLRequest is not a deflated AuthnRequest.');
+  }
+}
+
+async function chooser({ query }: HttpRequest, { baseUrl }: Broker): Promise<Reply> {
+  const carried = { request: requestIdIn(query), RelayState: parameter(query, 'RelayState') };
+  const chosen = PEOPLE[Number(query.get('person'))] ?? PEOPLE[0];
+  const lines = Object.entries(chosen?.person.attributes ?? {}).map(([name, value]) => `${name}=${value}`);
+  const choices = PEOPLE.map(
+    (choice, index) =>
+      html`<li><a href="${withQuery(`${baseUrl}/test-idp`, { ...carried, person: String(index) })}"${
+        choice === chosen && html` aria-current="true"`
+      }><strong>${choice.title}</strong><br><span class="quiet">${choice.hint}</span></a></li>`,
+  );
+  const content = html`<p class="eyebrow">Test identity provider</p>
+<h1>Who is signing in?</h1>
+<div class="columns">
+<nav aria-labelledby="pick"><h2 id="pick">Pick a person</h2><ul class="choices">${choices}</ul></nav>
+<form method="post" action="${baseUrl}/test-idp">${hiddenFields(Object.entries(carried))}
+<h2>Edit what is asserted</h2>
+<label for="nameId">Federation ID (NameID)</label>
+<input id="nameId" name="nameId" value="${chosen?.person.nameId}" required>
+<label for="attributes">Attributes, one Name=value a line</label>
+<textarea id="attributes" name="attributes" rows="11" spellcheck="false">${lines.join('\n')}</textarea>
+<button>Sign in</button>
+</form>
+</div>`;
+  return page({ title: 'Test identity provider', content, wide: true, form: 'manual' });
+}
+
+function readLine(line: string): [string, string] {
+  const equals = line.indexOf('=');
+  if (equals < 1) throw cannotStart('Each line of the attributes must be Name=value.');
+  return [line.slice(0, equals).trim(), line.slice(equals + 1)];
+}
+
+export function testIdpRoutes(key: SigningKey): Route[] {
+  const respond = async ({ form }: HttpRequest, { baseUrl }: Broker): Promise<Reply> => {
+    const lines = (parameter(form, 'attributes') ?? '').split(/\r?\n/).filter((line) => line.trim());
+    const attributes = groupAttributes(lines.map(readLine));
+    const sp = serviceProvider(baseUrl, { id: SAMPLE.connection });
+    const xml = signedResponse(key, {
+      sp,
+      nameId: parameter(form, 'nameId') ?? '',
+      attributes,
+      inResponseTo: parameter(form, 'request'),
+    });
+    return forward({
+      url: sp.acsUrl,
+      form: { SAMLResponse: Buffer.from(xml).toString('base64'), RelayState: parameter(form, 'RelayState') },
+    });
+  };
+  return [
+    { method: 'GET', path: '/test-idp', handle: chooser },
+    { method: 'POST', path: '/test-idp', handle: respond },
+  ];
+}

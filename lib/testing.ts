@@ -1,0 +1,106 @@
+import { checkConnection } from './config/check-connection.ts';
+import { checkOrg } from './config/check-org.ts';
+import type { ConnectionSettings, Org } from './config/model.ts';
+import { formatPath, Report } from './config/problems.ts';
+import { connectionSchema, orgSchema } from './config/schema.ts';
+import { BrokerError, Refusal, type RefusalReason } from './errors.ts';
+import { inactiveUser } from './login/refusals.ts';
+import { Draft } from './provisioning/draft.ts';
+import { fieldsOf } from './provisioning/fields.ts';
+import type { JitHandler } from './provisioning/handler.ts';
+import { canonicalId } from './provisioning/ids.ts';
+import { MemoryDirectory } from './provisioning/memory-directory.ts';
+import { provision } from './provisioning/provision.ts';
+import type { Account, Contact, DirectoryRecord, RecordKind, RecordOf, User } from './provisioning/records.ts';
+
+export interface TestBrokerOptions {
+  /** An entry of the configuration's `orgs`. Its `id` is optional. */
+  readonly org: Readonly<Record<string, unknown>>;
+  /** Optional keys of a connection, such as `allow`. */
+  readonly connection?: Readonly<Record<string, unknown>>;
+  /** Records that exist already. A user's federation ID belongs to the test's connection. */
+  readonly users?: readonly User[];
+  readonly contacts?: readonly Contact[];
+  readonly accounts?: readonly Account[];
+}
+
+export interface TestLogin {
+  readonly nameId: string;
+  readonly attributes?: Readonly<Record<string, string | readonly string[]>>;
+}
+
+/** After a refusal, `error` is what the visitor sees and `cause` what the history says. */
+export interface TestResult {
+  readonly user?: User;
+  readonly contact?: Contact;
+  readonly account?: Account;
+  readonly error?: RefusalReason;
+  readonly cause?: string;
+}
+
+export interface TestBroker {
+  signIn(login: TestLogin): Promise<TestResult>;
+  records<K extends RecordKind>(kind: K): RecordOf[K][];
+}
+
+function settingsFor(options: TestBrokerOptions): { org: Org; connection: ConnectionSettings } {
+  const report = new Report();
+  const orgInput = report.at('org').parse(orgSchema, { id: 'test', ...options.org });
+  const org = orgInput && checkOrg(orgInput, report.at('org'));
+  const given = { id: 'test', ...options.connection, org: org?.id ?? 'test', provisioning: { handler: 'test' } };
+  const input = report.at('connection').parse(connectionSchema.omit({ idp: true }), given);
+  const connection = org && input && checkConnection(input, org, report.at('connection'));
+  if (org && connection && report.problems.length === 0) return { org, connection };
+  throw new BrokerError(report.problems.map(({ path, message }) => `${formatPath(path)}: ${message}`).join('\n'));
+}
+
+/** Runs a custom handler under the real provisioning rules, in memory: no database, no Java and no SAML. */
+export async function testBroker(handler: JitHandler, options: TestBrokerOptions): Promise<TestBroker> {
+  const { org, connection } = settingsFor(options);
+  const directory = new MemoryDirectory();
+  const seed = new Draft(directory);
+  const users = options.users?.map((user) =>
+    user.FederationIdentifier ? { IdentityScope: connection.identityScope, ...user } : user,
+  );
+  const given: [RecordKind, readonly DirectoryRecord[] | undefined][] = [
+    ['Account', options.accounts],
+    ['Contact', options.contacts],
+    ['User', users],
+  ];
+  for (const [kind, records = []] of given) {
+    const ids = [
+      'Id',
+      ...fieldsOf(org, kind)
+        .filter(({ type }) => /^(reference|profile|role)$/.test(type))
+        .map(({ name }) => name),
+    ];
+    for (const record of records) {
+      const entries = Object.entries(record).map(([name, value]) => [
+        name,
+        value && ids.includes(name) ? canonicalId(String(value)) : value,
+      ]);
+      await seed.put(kind, Object.fromEntries(entries));
+    }
+  }
+  directory.commit(seed);
+
+  async function signIn({ nameId, attributes: sent = {} }: TestLogin): Promise<TestResult> {
+    const attributes = Object.fromEntries(Object.entries(sent).map(([name, values]) => [name, [values].flat()]));
+    const assertion = { id: '_test', issuer: 'urn:test', issueInstant: new Date(), nameId, attributes };
+    const draft = new Draft(directory);
+    try {
+      const outcome = await provision(draft, { org, connection, assertion, handlers: { test: handler } });
+      directory.commit(draft);
+      if (!outcome.active) throw inactiveUser();
+      return {
+        user: await draft.get('User', outcome.user.id),
+        contact: await draft.get('Contact', outcome.contact?.id),
+        account: await draft.get('Account', outcome.account?.id),
+      };
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      return { error: error.reason, cause: error.message };
+    }
+  }
+  return { signIn, records: (kind) => directory.all(kind) };
+}

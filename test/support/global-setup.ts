@@ -1,0 +1,7 @@
+import { startThrowawayDatabase } from '../../lib/local/dynamodb-local.ts';
+
+export default async function setup(project) {
+  const database = await startThrowawayDatabase();
+  project.provide('endpoint', database.endpoint);
+  return database.stop;
+}

@@ -1,0 +1,159 @@
+import { randomBytes } from 'node:crypto';
+import { directoryOf } from '../../lib/admin/directory.ts';
+import { Cache } from '../../lib/broker.ts';
+import { applyConfiguration } from '../../lib/config/apply.ts';
+import { loadConfiguration } from '../../lib/config/load.ts';
+import { acsRoute } from '../../lib/http/acs-route.ts';
+import { createHttpHandler } from '../../lib/http/lambda.ts';
+import { webRoutes } from '../../lib/http/web-routes.ts';
+import { generateSigningKey } from '../../lib/keys/generate.ts';
+import { newKeyRing } from '../../lib/keys/rotation.ts';
+import { locateTable } from '../../lib/local/environment.ts';
+import { acsEvent, gatewayEvent } from '../../lib/local/events.ts';
+import { SAMPLE_OWNER, SAMPLE_PROFILES } from '../../lib/local/sample.ts';
+import { signedResponse, TEST_IDP_ENTITY_ID } from '../../lib/local/test-idp.ts';
+import { serviceProvider } from '../../lib/saml/service-provider.ts';
+import { createTableIfMissing } from '../../lib/store/create-table.ts';
+import { inDirectory } from '../../lib/store/directory.ts';
+import { Table } from '../../lib/store/table.ts';
+
+export const idpKey = await generateSigningKey('test IdP');
+export const IDP = {
+  entityId: TEST_IDP_ENTITY_ID,
+  ssoUrl: 'https://idp.example/sso',
+  certificates: [idpKey.certificate],
+};
+export const ORG = {
+  id: 'acme',
+  profiles: SAMPLE_PROFILES,
+  roles: [{ id: '00E30000000aBcD', name: 'Sales' }],
+  customFields: { User: ['Region__c'] },
+};
+export const OWNER = SAMPLE_OWNER;
+export const PORTAL_PROFILE = '00e30000000wAhXAAU';
+
+let sharedRing;
+
+/** A person whose attributes are enough for step 7. An undefined value leaves that attribute out. */
+export function person(name, overrides = {}) {
+  const email = `${name}@example.com`;
+  const attributes = {
+    'User.Username': email,
+    'User.Email': email,
+    'User.LastName': name,
+    'User.ProfileId': 'Portal User',
+    'Contact.Email': email,
+    'Contact.LastName': name,
+    'Account.AccountNumber': '42',
+    'Account.Name': 'Initech',
+    'Account.Owner': OWNER.Id,
+    ...overrides,
+  };
+  return {
+    nameId: name,
+    attributes: Object.fromEntries(Object.entries(attributes).filter(([, value]) => value !== undefined)),
+  };
+}
+
+/** The Lambda's reply, with its JSON body spread in. */
+function opened(reply) {
+  const isJson = reply.headers['content-type']?.startsWith('application/json');
+  const location = reply.headers.location && new URL(reply.headers.location);
+  return {
+    ...(isJson && JSON.parse(reply.body)),
+    status: reply.statusCode,
+    headers: reply.headers,
+    body: reply.body,
+    location,
+  };
+}
+
+/**
+ * A broker with a table of its own on DynamoDB Local: the org `acme` with one owner, and the connection `idp`.
+ * `via` is an endpoint that only the handler goes through, such as the fault proxy.
+ */
+export async function createWorld(endpoint, options = {}) {
+  const { baseUrl = 'https://broker.example', handlers, via, historyDays } = options;
+  const tableName = `test-${randomBytes(6).toString('hex')}`;
+  await createTableIfMissing(locateTable(endpoint, tableName));
+  const table = Table.open(locateTable(endpoint, tableName));
+  const cache = new Cache();
+  let ring;
+  const keyStore = {
+    read: async () => {
+      sharedRing ??= newKeyRing(new Date());
+      return ring ?? sharedRing;
+    },
+    write: async (next) => {
+      ring = next;
+      cache.clear();
+    },
+  };
+
+  const world = {
+    baseUrl,
+    endpoint,
+    tableName,
+    table,
+    keyStore,
+    /** Moves the broker's clock, and the test IdP's. */
+    offsetMs: 0,
+    now: () => new Date(Date.now() + world.offsetMs),
+    reports: [],
+    errors: [],
+    sp: (id = 'idp') => serviceProvider(baseUrl, { id }),
+
+    async configure({ org, orgs = [], connection, connections = [], clients = [] } = {}) {
+      const all = [{ id: 'idp', ...connection }, ...connections].map((entry) => ({ org: 'acme', idp: IDP, ...entry }));
+      const { configuration } = loadConfiguration(
+        { orgs: [{ ...ORG, ...org }, ...orgs], connections: all, clients },
+        '.',
+      );
+      const result = await applyConfiguration(table, configuration, {
+        owner: 'command',
+        prune: true,
+        allowLoopbackHttp: true,
+      });
+      cache.clear();
+      return result;
+    },
+    async seed(records, org = 'acme') {
+      await inDirectory(table, org, async (draft) => {
+        for (const kind of ['Account', 'Contact', 'User']) {
+          for (const record of [records[kind] ?? []].flat()) await draft.put(kind, record);
+        }
+      });
+    },
+    /** Every record of the org but the owner, sorted by ID. */
+    async records() {
+      const all = async (kind) =>
+        (await Array.fromAsync(world.directory.list(kind)))
+          .filter(({ Id }) => Id !== OWNER.Id)
+          .sort((a, b) => a.Id.localeCompare(b.Id));
+      return { users: await all('User'), contacts: await all('Contact'), accounts: await all('Account') };
+    },
+    items: () => Array.fromAsync(table.scan()),
+
+    response: (who, { connection, ...rest } = {}) =>
+      signedResponse(idpKey, { sp: world.sp(connection), now: world.now(), ...who, ...rest }),
+    send: async (event, context) => opened(await world.handler(event, context)),
+    post: (xml, connection = 'idp') => world.send(acsEvent(world.sp(connection).acsUrl, xml)),
+    signIn: (who, more = {}) => world.post(world.response(who, more), more.connection),
+    request(method, path, { form, headers = {} } = {}) {
+      const body = form && Buffer.from(new URLSearchParams(form).toString());
+      const type = form && { 'content-type': 'application/x-www-form-urlencoded' };
+      return world.send(gatewayEvent({ method, url: new URL(baseUrl + path), headers: { ...type, ...headers }, body }));
+    },
+    /** The history entry of a reply. */
+    history: (reply, connection = 'idp') => world.directory.login(connection, reply.loginId),
+  };
+
+  const telemetry = { login: (report) => world.reports.push(report), error: (_, error) => world.errors.push(error) };
+  const handlerTable = via ? Table.open(locateTable(via, tableName)) : table;
+  const brokerOptions = { baseUrl, table: handlerTable, keyStore, telemetry, handlers, historyDays, now: world.now };
+  world.handler = createHttpHandler(brokerOptions, [acsRoute, ...webRoutes], cache);
+  await world.configure(options);
+  await world.seed({ User: OWNER });
+  world.directory = await directoryOf(table, 'acme');
+  return world;
+}

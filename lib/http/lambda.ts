@@ -6,6 +6,7 @@ import type { Context } from 'aws-lambda';
 import { Broker, type BrokerOptions, Cache } from '../broker.ts';
 import { Refusal } from '../errors.ts';
 import { asRefusal, notFound } from '../login/refusals.ts';
+import type { Telemetry } from '../telemetry.ts';
 import { refusalReply } from './pages.ts';
 import type { Reply } from './replies.ts';
 import { type GatewayEvent, type HttpRequest, isVersion2, MAX_BODY_BYTES, toRequest } from './request.ts';
@@ -45,33 +46,37 @@ const stripPrefix = (prefix: string): MiddlewareObj<GatewayEvent> => ({
   },
 });
 
+const answerErrors = (telemetry: Telemetry): MiddlewareObj<GatewayEvent, Reply> => ({
+  onError({ event, error }) {
+    if (!(error instanceof Refusal)) telemetry.error('A request failed', error);
+    return refusalReply(toRequest(event), asRefusal(error));
+  },
+});
+
 /** A Lambda handler for API Gateway events of either format. */
 export function createHttpHandler(options: BrokerOptions, routes: readonly Route[], cache = new Cache()): HttpHandler {
-  const serve =
-    (handle: Route['handle']) =>
-    async (event: GatewayEvent, context: Partial<Context>): Promise<Reply> => {
-      const request = toRequest(event);
-      try {
-        return await handle(
-          request,
+  const router = httpRouter({
+    routes: routes.map(({ method, path, handle }) => ({
+      method,
+      path,
+      handler: (event: GatewayEvent, context: Partial<Context>) =>
+        handle(
+          toRequest(event),
           new Broker(options, cache, context.getRemainingTimeInMillis?.() ?? GATEWAY_TIMEOUT_MS),
-        );
-      } catch (error) {
-        if (!(error instanceof Refusal)) options.telemetry.error('A request failed', error);
-        return refusalReply(request, asRefusal(error));
-      }
-    };
-  const otherwise = serve(() => Promise.reject(notFound()));
-  const table = [
-    ...routes.map(({ method, path, handle }) => ({ method, path, handler: serve(handle) })),
-    { method: 'ANY', path: '/{proxy+}', handler: otherwise },
-  ];
+        ),
+    })),
+    notFoundResponse: () => {
+      throw notFound();
+    },
+  });
+  // The broker keeps its own deadline, so that it can still record a refusal and answer 503.
   const handler = middy<GatewayEvent, Reply>({ timeoutEarlyInMillis: 0 })
     .use(httpHeaderNormalizer())
     .use(stripPrefix(new URL(options.baseUrl).pathname.replace(/\/$/, '')))
     .use(limitBody())
     .use(httpUrlencodeBodyParser({ disableContentTypeError: true }))
-    .handler(httpRouter(table as Parameters<typeof httpRouter>[0]) as unknown as HttpHandler);
+    .use(answerErrors(options.telemetry))
+    .handler(router as unknown as HttpHandler);
   // A copy, since the middlewares rewrite the event and a caller may send the same one again.
   return (event, context = {}) => (handler as unknown as HttpHandler)({ ...event }, context);
 }

@@ -1,6 +1,7 @@
 import type { Namespaces, XmlElement } from './xml.ts';
 
-const reference = (char: string): string => `&#${char.charCodeAt(0)};`;
+const NAMED: Record<string, string> = { '&': '&amp;', '<': '&lt;', '>': '&gt;', '"': '&quot;' };
+const reference = (char: string): string => NAMED[char] ?? `&#${char.charCodeAt(0)};`;
 
 /** Line ends are written as references, because parsers turn literal ones into line feeds or spaces. */
 const escapeText = (text: string): string => text.replace(/[&<>\r\u0085\u2028\u2029]/g, reference);

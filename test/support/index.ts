@@ -1,4 +1,5 @@
-import { inject } from 'vitest';
+import { inject, onTestFinished } from 'vitest';
+import { startFaultProxy } from './fault-proxy.ts';
 import { createWorld } from './world.ts';
 
 export * from './world.ts';
@@ -7,3 +8,13 @@ export * from './world.ts';
 export const endpoint = inject('endpoint');
 
 export const newWorld = (options) => createWorld(endpoint, options);
+
+/** A world whose handler reaches the database through the fault proxy, with its configuration already cached. */
+export async function newFaultyWorld(options) {
+  const proxy = await startFaultProxy(endpoint);
+  onTestFinished(proxy.stop);
+  const world = await newWorld({ ...options, via: proxy.endpoint });
+  await world.post('junk');
+  proxy.calls.length = 0;
+  return { world, proxy };
+}

@@ -12,8 +12,8 @@ h2{margin:1.5rem 0 .5rem;font-size:1.05rem}
 p{margin:.5rem 0;overflow-wrap:anywhere}
 a{color:var(--accent)}
 code,textarea{font:.875rem/1.5 ui-monospace,monospace;overflow-wrap:anywhere}
-.quiet{color:var(--quiet)}.problem{color:var(--bad)}
 .eyebrow{margin:0 0 .25rem;color:var(--quiet);font-size:.8rem;font-weight:600;letter-spacing:.05em;text-transform:uppercase}
+.quiet{color:var(--quiet)}.problem{color:var(--bad)}
 table{width:100%;margin:.75rem 0;border-collapse:collapse;font-size:.9rem}
 th,td{padding:.35rem .75rem .35rem 0;border-top:1px solid var(--line);text-align:left;vertical-align:top}
 th{color:var(--quiet);font-weight:500}td{overflow-wrap:anywhere}

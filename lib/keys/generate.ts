@@ -28,7 +28,8 @@ export async function generateSigningKey(commonName: string, now = new Date(), v
     notBefore: new Date(now.getTime() - DAY_MS),
     notAfter: new Date(now.getTime() + validDays * DAY_MS),
     signingAlgorithm: RSA,
-    keys,
+    // The library is typed for the browser's WebCrypto, which knows fewer key usages than Node's.
+    keys: keys as CryptoKeyPair,
   });
   return { privateKey: toPem(keys.privateKey), certificate: certificate.toString('base64') };
 }

@@ -46,13 +46,6 @@ function parseResponse(bytes: Uint8Array): XmlElement {
   }
 }
 
-/** The response with `assertion` as its content and no signature of its own, so that the assertion's comes first. */
-function around(response: XmlElement, assertion: XmlElement): XmlElement {
-  const replaced = [signatureOf(response), assertionOf(response)];
-  const kept = response.children.filter((node) => typeof node !== 'string' && !replaced.includes(node));
-  return { ...response, children: [...kept, assertion] };
-}
-
 async function decryptAs(
   name: string,
   encrypted: XmlElement,
@@ -121,9 +114,11 @@ export async function openResponse(bytes: Uint8Array, trust: Trust, keys: Decryp
     );
   }
   const plain = encrypted ? await decryptAs('Assertion', content, outer, keys) : received;
-  const document = around(unverified, plain);
-  if (encrypted) checkStructure(document);
-  const signedAssertion = verify(document, plain);
+  if (encrypted) {
+    checkStructure({ ...unverified, children: unverified.children.map((node) => (node === received ? plain : node)) });
+  }
+  // samlify verifies a document's first signature, so the assertion goes alone, in the response's namespaces.
+  const signedAssertion = verify({ ...unverified, children: [plain] }, plain);
   const assertion =
     signedAssertion ??
     (signedResponse && (encrypted ? plain : content)) ??

@@ -1,4 +1,4 @@
-import { SaxesParser } from 'saxes';
+import { type SaxesOptions, SaxesParser } from 'saxes';
 import { BrokerError, messageOf } from '../errors.ts';
 import { decodeText, shorten } from '../text.ts';
 
@@ -53,11 +53,17 @@ export function decodeXml(bytes: Uint8Array): string {
   }
 }
 
+/** V8 gives a subclass room for the handlers. On the class itself they make every field a slow lookup. */
+class Parser extends SaxesParser<SaxesOptions & { xmlns: true }> {}
+
+/** Exclusive canonical form repeats a declaration on each element that uses it. */
+const MAX_NAMESPACE_LENGTH = 256;
+
 const isDeclaration = (attribute: string): boolean => attribute === 'xmlns' || attribute.startsWith('xmlns:');
 
 /** A strict parse that stops at the first byte over a limit. `outer` holds prefixes declared around the text. */
 export function parseXml(text: string, limits: XmlLimits = MESSAGE_LIMITS, outer: Namespaces = {}): XmlElement {
-  const parser = new SaxesParser({
+  const parser = new Parser({
     xmlns: true,
     additionalNamespaces: outer,
     defaultXMLVersion: '1.0',
@@ -82,8 +88,11 @@ export function parseXml(text: string, limits: XmlLimits = MESSAGE_LIMITS, outer
     if (++elements > limits.elements) refuse(`It has over ${limits.elements} elements.`);
     if (open.length >= limits.depth) refuse(`It is nested over ${limits.depth} deep.`);
   });
-  parser.on('attribute', ({ name }) => {
-    if (isDeclaration(name)) declarations++;
+  parser.on('attribute', ({ name, value }) => {
+    if (isDeclaration(name)) {
+      declarations++;
+      if (value.length > MAX_NAMESPACE_LENGTH) refuse(`A namespace has over ${MAX_NAMESPACE_LENGTH} characters.`);
+    }
     if (++attributes > limits.attributesPerElement)
       refuse(`An element has over ${limits.attributesPerElement} attributes.`);
   });

@@ -9,6 +9,7 @@ const minutes = (count) => new Date(Date.now() + count * 60_000).toISOString();
 const before = (pattern, replacement) => (xml) => signAssertion(edit(xml, pattern, replacement));
 const after = (pattern, replacement) => (xml) => edit(signAssertion(xml), pattern, replacement);
 
+const numbered = (count, name) => Array.from({ length: count }, (_, index) => ` ${name}${index}="x"`).join('');
 const forge = (text) => edit(text, '>ada</saml:NameID>', '>admin</saml:NameID>');
 const renumber = (text) => edit(text, / ID="[^"]+"/, ' ID="_forged"');
 const withoutSignature = (text) => edit(text, SIGNATURE, '');
@@ -151,6 +152,9 @@ const UNVERIFIED = {
     'structure',
     after('<samlp:Status>', `<samlp:Extensions>${'<a/>'.repeat(10_000)}</samlp:Extensions><samlp:Status>`),
   ],
+  'a namespace of 257 characters': ['structure', after('<samlp:Status', `$& xmlns:n="${'u'.repeat(257)}"`)],
+  '65 attributes on an element': ['structure', after('<samlp:Status', `$&${numbered(65, 'a')}`)],
+  '65 namespaces in scope': ['structure', after('<samlp:Status', `$&${numbered(63, 'xmlns:n')}`)],
   garbage: ['structure', () => '\u0000\u0001 not XML at all'],
 };
 

@@ -28,6 +28,11 @@ export function quote(text: string | undefined): string {
   return text === undefined ? 'none' : JSON.stringify(shorten(text, 200));
 }
 
+/** Someone else's text inside a command that an operator will paste into a POSIX shell. */
+export function shellWord(text: string): string {
+  return /^[\w@.:+=/-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
+}
+
 /** Decodes a file by its byte-order mark, as UTF-8 without one. Throws on bytes that are not valid. */
 export function decodeText(bytes: Uint8Array): string {
   const [first, second] = bytes;

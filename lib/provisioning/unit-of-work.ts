@@ -1,5 +1,5 @@
 import type { ConnectionSettings, Org } from '../config/model.ts';
-import { quote, sameText } from '../text.ts';
+import { quote, sameText, shellWord } from '../text.ts';
 import type { Draft } from './draft.ts';
 import { BrokenLinkError, type Operation, ProvisioningError, recordError } from './errors.ts';
 import { sameFederationId } from './federation-id.ts';
@@ -197,7 +197,7 @@ export class LoginWork implements UnitOfWork {
   async #checkPersonIsNew(user: User): Promise<void> {
     const relink = (id: string): string =>
       `If user ${id} is the same person, run: jit-broker user relink ${id} --org ${this.#org.id} ` +
-      `--connection ${this.#connection.id} --federation-id ${quote(this.#federationId)}`;
+      `--connection ${this.#connection.id} --federation-id ${shellWord(this.#federationId)}`;
     const namesake = await this.#others(matchKey.username(user.Username), user);
     if (namesake) {
       const details = `User.Username ${quote(user.Username)} belongs to a user with another federation ID.`;

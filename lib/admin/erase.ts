@@ -15,6 +15,8 @@ export interface Erasure {
   readonly logins: number;
 }
 
+/** An imported ID such as "1" would be found in everybody's text. */
+const DISTINCTIVE_ID_LENGTH = 8;
 const NAMING_FIELDS = ['User.Username', 'User.Email', 'Contact.Email'];
 
 /** Recognises one person's history entries, and learns their former names from the ones it finds. */
@@ -47,7 +49,10 @@ class Traces {
     }
     if (identity && !user && this.#identities.has(identity)) return true;
     const text = foldCase(cause);
-    return [...this.#ids].some((id) => cause.includes(id)) || [...this.#names].some((name) => text.includes(name));
+    return (
+      [...this.#ids].some((id) => id.length >= DISTINCTIVE_ID_LENGTH && cause.includes(id)) ||
+      [...this.#names].some((name) => text.includes(name))
+    );
   }
 
   #learnName(name: unknown): void {

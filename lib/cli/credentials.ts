@@ -5,7 +5,8 @@ import { DataFolder } from '../local/data-folder.ts';
 import { newSecret, sha256 } from '../oidc/grants.ts';
 import { describeCertificate } from '../saml/certificates.ts';
 import { requireSetting, writeSetting } from '../store/configuration.ts';
-import { jsonOption } from './arguments.ts';
+import { isLoopback } from '../urls.ts';
+import { jsonOption, UsageError } from './arguments.ts';
 import { columns, report } from './output.ts';
 import { openTarget, type TargetOptions, withTargetOptions } from './target.ts';
 
@@ -25,6 +26,9 @@ async function changeKeys(
   change: (ring: KeyRing, now: Date) => KeyRing | Promise<KeyRing>,
   advice?: string,
 ): Promise<void> {
+  if (options.endpoint && !isLoopback(new URL(options.endpoint))) {
+    throw new UsageError("A deployed broker's keys are not in its table. Reach them with --stack.");
+  }
   // Local keys are files, so they need no database.
   const folder = new DataFolder();
   const store = options.stack === undefined ? folder.keyStore() : (await openTarget(options)).keyStore;

@@ -30,6 +30,7 @@ export const orgSchema = z.strictObject({
     .array(
       z.strictObject({ id: text, name: text, internal: z.boolean().default(false).describe('Not for portal users.') }),
     )
+    .default([])
     .describe('What User.ProfileId may name.'),
   roles: z
     .array(z.strictObject({ id: text, name: text }))

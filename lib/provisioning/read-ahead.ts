@@ -41,23 +41,16 @@ export async function readAhead(draft: Draft, { org, connection, assertion }: Pr
     draft.get('Contact', id('User', 'ContactId')),
     holder(matchKey.accountNumber, value('Account', 'AccountNumber')),
     holder(matchKey.username, value('User', 'Username')),
+    draft.get('Account', id('Contact', 'AccountId')),
   ]);
-  if (identity) {
-    await Promise.all([
-      draft.get('User', identity.id),
-      draft.get('Contact', identity.contactId),
-      draft.get('Account', identity.accountId),
-    ]);
-    return;
-  }
-  const contactId = contact?.Id ?? namesake?.id;
+  const contactId = identity ? identity.contactId : (contact?.Id ?? namesake?.id);
   await Promise.all([
+    draft.get('User', identity?.id),
     draft.get('Contact', contactId),
-    holder(matchKey.userOfContact, contactId),
-    draft.get('Account', contact?.AccountId ?? namesake?.accountId),
-    draft.get('Account', id('Contact', 'AccountId') ?? company?.id),
+    draft.get('Account', identity ? identity.accountId : (contact?.AccountId ?? namesake?.accountId)),
     draft.get('User', id('Account', 'OwnerId')),
     draft.get('User', id('Contact', 'OwnerId')),
     draft.get('User', id('User', 'ManagerId')),
+    ...(identity ? [] : [holder(matchKey.userOfContact, contactId), draft.get('Account', company?.id)]),
   ]);
 }

@@ -4,6 +4,9 @@ import { ContentionError, UnavailableError } from '../errors.ts';
 const MAX_FAULTS = 10;
 const MAX_FAULTY_MS = 3000;
 
+/** A commit cut off by the deadline may still happen, so no new try starts this close to it. */
+const LAST_TRY_MS = 1000;
+
 /** Paces the retries of one operation, with full jitter, until its deadline. */
 export class Backoff {
   readonly #deadline: number;
@@ -12,7 +15,7 @@ export class Backoff {
   #faultyMs = 0;
 
   constructor(deadline: number) {
-    this.#deadline = deadline;
+    this.#deadline = deadline - Math.min(LAST_TRY_MS, (deadline - Date.now()) / 3);
   }
 
   /** Someone else made progress, so keep going for as long as there is time. */

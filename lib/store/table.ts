@@ -6,6 +6,7 @@ import {
   QueryCommand,
   type QueryCommandInput,
   ScanCommand,
+  TransactGetCommand,
   TransactWriteCommand,
   UpdateCommand,
 } from '@aws-sdk/lib-dynamodb';
@@ -40,6 +41,13 @@ type Page = { Items?: Record<string, unknown>[]; LastEvaluatedKey?: Record<strin
 /** Retries are ours by default: the SDK's would not cover a cancelled transaction, nor respect the deadline. */
 export function createClient({ endpoint, region, credentials }: TableLocation, maxAttempts = 1): DynamoDBClient {
   return new DynamoDBClient({ endpoint, region, credentials, maxAttempts });
+}
+
+async function inChunks(keys: readonly ItemKey[], read: (chunk: ItemKey[]) => Promise<Item[]>): Promise<Item[]> {
+  const chunks = Array.from({ length: Math.ceil(keys.length / KEYS_PER_READ) }, (_, index) =>
+    keys.slice(index * KEYS_PER_READ, (index + 1) * KEYS_PER_READ).map(({ pk, sk }) => ({ pk, sk })),
+  );
+  return (await Promise.all(chunks.map(read))).flat();
 }
 
 /** The table's calls, with consistent reads, paging, retries and our own errors. */
@@ -77,11 +85,19 @@ export class Table {
   }
 
   /** The items that exist, in no order. The keys must differ. */
-  async getMany(keys: readonly ItemKey[]): Promise<Item[]> {
-    const chunks = Array.from({ length: Math.ceil(keys.length / KEYS_PER_READ) }, (_, index) =>
-      keys.slice(index * KEYS_PER_READ, (index + 1) * KEYS_PER_READ),
-    );
-    return (await Promise.all(chunks.map((chunk) => this.#getChunk(chunk)))).flat();
+  getMany(keys: readonly ItemKey[]): Promise<Item[]> {
+    return inChunks(keys, (chunk) => this.#getChunk(chunk));
+  }
+
+  /** Like `getMany` at twice the price, but never shows half of a commit: it waits until the commit is over. */
+  getTogether(keys: readonly ItemKey[]): Promise<Item[]> {
+    return inChunks(keys, async (chunk) => {
+      const TransactItems = chunk.map((Key) => ({ Get: { TableName: this.#name, Key } }));
+      const reply = await this.#retry((options) =>
+        this.#client.send(new TransactGetCommand({ TransactItems }), options),
+      );
+      return (reply.Responses ?? []).flatMap((response) => (response?.Item ? [checkFormat(response.Item)] : []));
+    });
   }
 
   /** One try, all or nothing. Throws `LostRace` or `TransientFault`: use `atomically`, which handles both. */
@@ -152,7 +168,7 @@ export class Table {
   async #getChunk(keys: readonly ItemKey[]): Promise<Item[]> {
     const items: Item[] = [];
     const backoff = this.backoff();
-    let Keys: Record<string, unknown>[] = keys.map(({ pk, sk }) => ({ pk, sk }));
+    let Keys: Record<string, unknown>[] = keys.map((key) => ({ ...key }));
     for (;;) {
       const RequestItems = { [this.#name]: { Keys, ConsistentRead: true } };
       const reply = await this.#retry((options) => this.#client.send(new BatchGetCommand({ RequestItems }), options));

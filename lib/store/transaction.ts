@@ -12,6 +12,8 @@ function newRev(): string {
   return randomBytes(12).toString('base64url');
 }
 
+const byName = (items: readonly Item[]): Map<string, Item> => new Map(items.map((item) => [nameOfItem(item), item]));
+
 /** One try at a change: repeatable reads, then writes that hold only if each item is still as it was read. */
 export class Transaction {
   readonly rev = newRev();
@@ -62,10 +64,10 @@ export class Transaction {
     return [...this.#writes.values()];
   }
 
-  /** Whether anything read has changed since. */
+  /** Whether anything read has changed since, or was read while a commit was half applied. */
   async isStale(): Promise<boolean> {
     const seen = [...this.#seen.values()];
-    const now = await this.#read(seen.map(({ key }) => key));
+    const now = byName(await this.#table.getTogether(seen.map(({ key }) => key)));
     return seen.some(({ key, item }) => now.get(nameOfItem(key))?.rev !== item?.rev);
   }
 
@@ -73,13 +75,9 @@ export class Transaction {
     const keys: ItemKey[] = [];
     const items = new Promise(setImmediate).then(() => {
       this.#batch = undefined;
-      return this.#read(keys);
+      return this.#table.getMany(keys).then(byName);
     });
     return { keys, items };
-  }
-
-  async #read(keys: readonly ItemKey[]): Promise<Map<string, Item>> {
-    return new Map((await this.#table.getMany(keys)).map((item) => [nameOfItem(item), item]));
   }
 }
 

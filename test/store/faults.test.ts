@@ -88,6 +88,18 @@ it('contention that outlasts the invocation is error 4, with nothing written', a
   expect((await world.records()).users[0].Title).toBeUndefined();
 });
 
+it("plain reads that show half of someone's commit do not turn a login into error 12", async () => {
+  const { world, proxy } = await newFaultyWorld();
+  await world.signIn(person('ada'));
+  const hideFederationId = ({ Responses }) => {
+    Responses[world.tableName] = Responses[world.tableName].filter((item) => item.key?.M.type.S !== 'federationId');
+  };
+  let tornReads = 4;
+  proxy.decide = (call) => (call.operation === 'BatchGetItem' && tornReads-- > 0 ? hideFederationId : undefined);
+  expect((await world.signIn(person('ada'))).user.action).toBe('unchanged');
+  expect(world.reports.at(-1).retries).toBeGreaterThan(0);
+});
+
 it('a failure to record a refusal does not hide it', async () => {
   const { world, proxy } = await newFaultyWorld();
   proxy.decide = (call) => (isWrite(call) ? 'error' : undefined);
@@ -135,7 +147,7 @@ describe.each([1, 2, 3])('reference example %i', (number) => {
       expect(roundTrips(proxy.calls)).toBeLessThanOrEqual(3);
       expect(proxy.calls.filter(isWrite)).toHaveLength(1);
       expect(proxy.calls.map((call) => call.operation).join()).toMatch(
-        /^(BatchGetItem,)+(TransactWriteItems|PutItem)$/,
+        /^(BatchGetItem,)+(TransactWriteItems|(TransactGetItems,)?PutItem)$/,
       );
       expect(JSON.stringify(proxy.calls[0].input)).toContain('"ConsistentRead":true');
       return { status, written: proxy.calls.flatMap((call) => call.items) };

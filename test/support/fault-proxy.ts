@@ -14,8 +14,7 @@ export function seededRandom(seed) {
 
 const WRITES = ['TransactWriteItems', 'PutItem', 'UpdateItem', 'DeleteItem'];
 
-function itemsWritten(operation, input) {
-  if (!WRITES.includes(operation)) return [];
+function itemsIn(input) {
   const actions = input.TransactItems?.map((action) => Object.values(action)[0]) ?? [input];
   return actions.map(({ TableName, Item, Key }) => `${TableName} ${(Item ?? Key).pk.S} ${(Item ?? Key).sk.S}`);
 }
@@ -32,7 +31,7 @@ const cancelled = (codes) =>
  *
  * Conflicts are always on. `decide(call)` may hold a call back, and gives its fault, if any: `throttle`,
  * `throttle-item` (inside a transaction), `error` (a 500), `error-after` (a 500 for a write that happened),
- * `lose` (the reply), `drop` (the request), `unprocessed` (half of a batch), or `hang`.
+ * `lose` (the reply), `drop` (the request), `unprocessed` (half of a batch), `hang`, or a function that edits the reply.
  */
 export async function startFaultProxy(upstream) {
   const agent = new Agent({ keepAlive: true });
@@ -55,14 +54,15 @@ export async function startFaultProxy(upstream) {
   }
 
   async function answer(call, headers, fault) {
-    const { operation, input, items } = call;
-    const isTransaction = operation === 'TransactWriteItems';
+    const { operation, input } = call;
+    const isTransaction = operation.startsWith('Transact');
+    const items = isTransaction ? itemsIn(input) : call.items;
     if (fault === 'drop') return undefined;
     if (fault === 'hang') return new Promise(() => {});
     if (fault === 'error') return failure(500, 'InternalServerError');
     if (fault === 'throttle-item' && isTransaction)
       return cancelled(items.map((_, index) => (index === 0 ? 'ThrottlingError' : 'None')));
-    if (fault?.startsWith('throttle'))
+    if (/^throttle/.test(fault))
       return failure(400, isTransaction ? 'ThrottlingException' : 'ProvisionedThroughputExceededException');
     if (items.some((item) => held.has(item))) {
       count('conflict');
@@ -80,15 +80,16 @@ export async function startFaultProxy(upstream) {
         body: { ...reply.body, UnprocessedKeys: { [table]: { ...batch, Keys: batch.Keys.slice(half) } } },
       };
     }
-    for (const item of isTransaction ? items : []) held.add(item);
+    for (const item of isTransaction ? call.items : []) held.add(item);
     try {
       const delay = proxy.delayMs(call);
       if (delay) await sleep(delay);
       call.reply = await forward(headers, input);
+      if (typeof fault === 'function') fault(call.reply.body);
       if (fault === 'error-after') return failure(500, 'InternalServerError');
       return fault === 'lose' ? undefined : call.reply;
     } finally {
-      for (const item of isTransaction ? items : []) held.delete(item);
+      for (const item of isTransaction ? call.items : []) held.delete(item);
     }
   }
 
@@ -101,11 +102,18 @@ export async function startFaultProxy(upstream) {
     if (!input) return response.destroy();
     const { promise: finished, resolve: finish } = Promise.withResolvers();
     const caller = /Credential=([^/]+)/.exec(headers.authorization)[1];
-    const call = { operation, input, caller, items: itemsWritten(operation, input), started: clock++, finished };
+    const call = {
+      operation,
+      input,
+      caller,
+      items: WRITES.includes(operation) ? itemsIn(input) : [],
+      started: clock++,
+      finished,
+    };
     call.resend = () => forward(headers, input);
     proxy.calls.push(call);
     const fault = await proxy.decide(call);
-    if (fault) count(fault);
+    if (typeof fault === 'string') count(fault);
     const reply = await answer(call, headers, fault).catch(() => undefined);
     call.ended = clock++;
     if (reply)

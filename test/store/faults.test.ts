@@ -153,6 +153,8 @@ describe.each([1, 2, 3])('reference example %i', (number) => {
       return { status, written: proxy.calls.flatMap((call) => call.items) };
     };
     if ((await measure(example)).status !== 200) return;
+    // Step 6 left the account as it was, so the first return may still update it.
+    await measure(example);
     expect((await measure(example)).written).toHaveLength(1);
     await measure({ ...example, attributes: { ...example.attributes, 'User.Title': 'New', 'Contact.Title': 'New' } });
   });

@@ -1,4 +1,4 @@
-import type { Client, Connection, Org } from './config/model.ts';
+import { type Client, type Connection, DEFAULT_HISTORY_DAYS, type Org } from './config/model.ts';
 import { BrokerError } from './errors.ts';
 import { KEY_CACHE_MS, type KeyRing, type KeyStore } from './keys/key-ring.ts';
 import { listSettings, readSetting } from './store/configuration.ts';
@@ -6,7 +6,6 @@ import type { Table } from './store/table.ts';
 import type { Telemetry } from './telemetry.ts';
 
 export const CONFIG_CACHE_MS = 10_000;
-export const DEFAULT_HISTORY_DAYS = 30;
 
 /** Time kept back from an invocation's work, to record a refusal and answer. */
 const RESERVE_MS = 2000;

@@ -12,7 +12,7 @@ export type { LoginRecord } from './store/logins.ts';
 
 export interface DirectoryOptions {
   readonly org: string;
-  /** The stack's TableName output. Default: `jit-broker`, as local commands name it. */
+  /** The stack's BrokerTableName output. Default: `jit-broker`, as local commands name it. */
   readonly tableName?: string;
   /** Default: DynamoDB in the AWS SDK's region. Loopback needs no credentials. */
   readonly endpoint?: string;

@@ -1,8 +1,10 @@
+export const OUTCOMES = ['success', 'refused', 'contention', 'unavailable', 'error'] as const;
+
 /** One attempt, for logs and metrics. It holds no personal data, since logs cannot be erased. */
 export interface LoginReport {
   readonly loginId: string;
   readonly connection: string | undefined;
-  readonly outcome: 'success' | 'refused' | 'contention' | 'unavailable' | 'error';
+  readonly outcome: (typeof OUTCOMES)[number];
   readonly token?: string;
   /** Why a SAML check failed, or why the database did not answer. */
   readonly cause?: string;

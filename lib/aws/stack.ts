@@ -1,8 +1,6 @@
 import { CloudFormationClient, DescribeStacksCommand } from '@aws-sdk/client-cloudformation';
 import { BrokerError, messageOf } from '../errors.ts';
-
-/** The construct's outputs that `--stack` reads. The CDK puts the construct's path in front and a hash behind. */
-export const STACK_OUTPUTS = { tableName: 'TableName', keysSecret: 'KeysSecretArn', baseUrl: 'IssuerUrl' } as const;
+import { STACK_OUTPUTS } from './contract.ts';
 
 export type DeployedStack = Record<keyof typeof STACK_OUTPUTS, string>;
 

@@ -101,3 +101,6 @@ export interface Configuration {
 /** Replay markers outlive the sum of these two, so raising a connection's setting cannot reopen a replay. */
 export const MAX_CLOCK_SKEW_SECONDS = 3600;
 export const MAX_ASSERTION_AGE_SECONDS = 86_400;
+
+export const DEFAULT_HISTORY_DAYS = 30;
+export const MAX_HISTORY_DAYS = 3650;

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { LOCALE_FIELDS } from '../provisioning/fields.ts';
 import { ID_PATTERN } from '../store/configuration.ts';
 import { isSecureUrl, isWebUrl } from '../urls.ts';
-import { MAX_ASSERTION_AGE_SECONDS, MAX_CLOCK_SKEW_SECONDS } from './model.ts';
+import { MAX_ASSERTION_AGE_SECONDS, MAX_CLOCK_SKEW_SECONDS, MAX_HISTORY_DAYS } from './model.ts';
 
 /** The shape of the configuration file. `config.schema.json` is generated from this. */
 
@@ -38,7 +38,7 @@ export const orgSchema = z.strictObject({
     .describe('What User.Role may name.'),
   customFields: z.strictObject({ User: customNames, Contact: customNames, Account: customNames }).default({}),
   defaults: z.partialRecord(z.enum(LOCALE_FIELDS), text).default({}).describe('Locale fields for new users.'),
-  historyDays: z.int().min(1).max(3650).optional().describe('How long login history is kept.'),
+  historyDays: z.int().min(1).max(MAX_HISTORY_DAYS).optional().describe('How long login history is kept.'),
 });
 
 export const idpSchema = z.strictObject({

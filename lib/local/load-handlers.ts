@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { BrokerError, messageOf } from '../errors.ts';
-import { ESM_BUNDLE } from './esm-bundle.ts';
+import { ESM_BUNDLE } from '../esm-bundle.ts';
 
 /** Bundles each handler as a deployment would, so TypeScript works on any Node. Gives name → default export. */
 export async function loadHandlers(files: Readonly<Record<string, string>>): Promise<Record<string, unknown>> {

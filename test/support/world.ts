@@ -68,6 +68,18 @@ function opened(reply) {
   };
 }
 
+export function httpClient(baseUrl, handler) {
+  const send = async (event, context) => opened(await handler(event, context));
+  return {
+    send,
+    request(method, path, { form, headers = {} } = {}) {
+      const body = form && Buffer.from(new URLSearchParams(form).toString());
+      const type = form && { 'content-type': 'application/x-www-form-urlencoded' };
+      return send(gatewayEvent({ method, url: new URL(baseUrl + path), headers: { ...type, ...headers }, body }));
+    },
+  };
+}
+
 /**
  * A broker with a table of its own on DynamoDB Local: the org `acme` with one owner, and the connection `idp`.
  * `via` is an endpoint that only the handler goes through, such as the fault proxy.
@@ -136,14 +148,9 @@ export async function createWorld(endpoint, options = {}) {
 
     response: (who, { connection, ...rest } = {}) =>
       signedResponse(idpKey, { sp: world.sp(connection), now: world.now(), ...who, ...rest }),
-    send: async (event, context) => opened(await world.handler(event, context)),
+    ...httpClient(baseUrl, (event, context) => world.handler(event, context)),
     post: (xml, connection = 'idp') => world.send(acsEvent(world.sp(connection).acsUrl, xml)),
     signIn: (who, more = {}) => world.post(world.response(who, more), more.connection),
-    request(method, path, { form, headers = {} } = {}) {
-      const body = form && Buffer.from(new URLSearchParams(form).toString());
-      const type = form && { 'content-type': 'application/x-www-form-urlencoded' };
-      return world.send(gatewayEvent({ method, url: new URL(baseUrl + path), headers: { ...type, ...headers }, body }));
-    },
     /** The history entry of a reply. */
     history: (reply, connection = 'idp') => world.directory.login(connection, reply.loginId),
   };

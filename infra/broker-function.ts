@@ -1,0 +1,43 @@
+import { join } from 'node:path';
+import { type Duration, Stage } from 'aws-cdk-lib';
+import { Role, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
+import { Architecture, Code, Function as LambdaFunction, Runtime } from 'aws-cdk-lib/aws-lambda';
+import { LogGroup } from 'aws-cdk-lib/aws-logs';
+import { Construct } from 'constructs';
+import type { Variable } from '../lib/aws/contract.ts';
+import { bundleFunction, type FunctionName } from './bundle.ts';
+import { acknowledge } from './nag.ts';
+import type { Settings } from './props.ts';
+
+export interface FunctionOptions {
+  readonly description: string;
+  readonly memorySize: number;
+  readonly timeout: Duration;
+  readonly environment: Partial<Record<Variable, string>>;
+}
+
+/** A bundled function whose role starts with nothing but its own log group. */
+export function brokerFunction(
+  parent: Construct,
+  name: FunctionName,
+  settings: Settings,
+  options: FunctionOptions,
+): LambdaFunction {
+  const scope = new Construct(parent, name.charAt(0).toUpperCase() + name.slice(1));
+  const folder = join(Stage.of(scope)?.outdir ?? 'cdk.out', 'jit-broker', scope.node.addr);
+  bundleFunction(name, folder, settings.handlers);
+  const role = new Role(scope, 'Role', { assumedBy: new ServicePrincipal('lambda.amazonaws.com') });
+  const logGroup = new LogGroup(scope, 'Logs', { retention: settings.logRetention });
+  logGroup.grantWrite(role);
+  const lambda = new LambdaFunction(scope, 'Function', {
+    ...options,
+    runtime: Runtime.NODEJS_24_X,
+    architecture: Architecture.ARM_64,
+    code: Code.fromAsset(folder),
+    handler: 'index.handler',
+    role,
+    logGroup,
+  });
+  acknowledge(lambda, 'AwsSolutions-L1', 'The bundle is built for and tested on Node 24.');
+  return lambda;
+}

@@ -1,0 +1,46 @@
+import { rmSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+import { buildSync, type Metafile } from 'esbuild';
+import { BrokerError, messageOf } from '../lib/errors.ts';
+import { ESM_BUNDLE } from '../lib/esm-bundle.ts';
+
+export type FunctionName = 'acs' | 'web' | 'refresh' | 'setup' | 'publish';
+
+/** This file is in `infra/` in a checkout and in `dist/` in the package. Both ship the functions' sources. */
+const FUNCTIONS = join(import.meta.dirname, '../functions');
+
+function entryPoint(name: FunctionName, handlers: Readonly<Record<string, string>>): string {
+  if (name !== 'acs') return `export { handler } from './${name}.ts';`;
+  const entries = Object.entries(handlers);
+  return [
+    "import { createAcsHandler } from './acs.ts';",
+    ...entries.map(([, file], index) => `import handler${index} from ${JSON.stringify(resolve(file))};`),
+    `export const handler = createAcsHandler({ ${entries.map(([key], index) => `${JSON.stringify(key)}: handler${index}`).join(', ')} });`,
+  ].join('\n');
+}
+
+/** Writes a function to `outdir`, with `index.handler` as its entry. The SDK is included, so its version is ours. */
+export function bundleFunction(
+  name: FunctionName,
+  outdir: string,
+  handlers: Readonly<Record<string, string>> = {},
+): Metafile {
+  rmSync(outdir, { recursive: true, force: true });
+  try {
+    return buildSync({
+      ...ESM_BUNDLE,
+      stdin: { contents: entryPoint(name, handlers), resolveDir: FUNCTIONS },
+      outdir,
+      entryNames: 'index',
+      outExtension: { '.js': '.mjs' },
+      target: 'node24',
+      // These keep a cold start short: ES modules shake better, and what loads on demand is not parsed before.
+      mainFields: ['module', 'main'],
+      splitting: true,
+      minify: true,
+      metafile: true,
+    }).metafile;
+  } catch (error) {
+    throw new BrokerError(`JitBroker cannot bundle its ${name} function. ${messageOf(error)}`);
+  }
+}

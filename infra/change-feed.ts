@@ -1,0 +1,57 @@
+import { Duration } from 'aws-cdk-lib';
+import { EventBus } from 'aws-cdk-lib/aws-events';
+import { FilterCriteria, FilterRule, type Function as LambdaFunction, StartingPosition } from 'aws-cdk-lib/aws-lambda';
+import { DynamoEventSource, SqsDlq } from 'aws-cdk-lib/aws-lambda-event-sources';
+import { Queue, QueueEncryption } from 'aws-cdk-lib/aws-sqs';
+import { Construct } from 'constructs';
+import { RECORD_PARTITION_PREFIX } from '../lib/store/directory.ts';
+import { brokerFunction } from './broker-function.ts';
+import { acknowledge } from './nag.ts';
+import type { Settings } from './props.ts';
+import type { Storage } from './storage.ts';
+
+/** The table's stream, as events on a bus of its own, since they hold personal data. */
+export class ChangeFeed extends Construct {
+  readonly bus: EventBus;
+  readonly deadLetters: Queue;
+  readonly publisher: LambdaFunction;
+
+  constructor(scope: Construct, id: string, storage: Storage, settings: Settings) {
+    super(scope, id);
+    this.bus = new EventBus(this, 'Bus');
+    this.deadLetters = new Queue(this, 'DeadLetters', {
+      retentionPeriod: Duration.days(14),
+      encryption: QueueEncryption.SQS_MANAGED,
+      enforceSSL: true,
+    });
+    acknowledge(this.deadLetters, 'AwsSolutions-SQS3', 'This is itself the dead-letter queue.');
+
+    this.publisher = brokerFunction(this, 'publish', settings, {
+      description: 'jit-broker: publishes record changes',
+      memorySize: 256,
+      timeout: Duration.minutes(1),
+      environment: { EVENT_BUS_NAME: this.bus.eventBusName },
+    });
+    this.bus.grantPutEventsTo(this.publisher);
+    storage.grantDecrypt(this.publisher);
+    this.publisher.addEventSource(
+      new DynamoEventSource(storage.table, {
+        startingPosition: StartingPosition.TRIM_HORIZON,
+        filters: [
+          FilterCriteria.filter({ dynamodb: { Keys: { pk: { S: FilterRule.beginsWith(RECORD_PARTITION_PREFIX) } } } }),
+        ],
+        reportBatchItemFailures: true,
+        bisectBatchOnError: true,
+        retryAttempts: 100,
+        // A dead letter only points into the stream, which keeps a change for 24 hours.
+        maxRecordAge: Duration.hours(6),
+        onFailure: new SqsDlq(this.deadLetters),
+      }),
+    );
+    acknowledge(
+      this,
+      'AwsSolutions-IAM5[Resource::*]',
+      'dynamodb:ListStreams, which Lambda needs to read a stream, takes no resource.',
+    );
+  }
+}

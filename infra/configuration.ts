@@ -1,0 +1,49 @@
+import { Annotations, Token } from 'aws-cdk-lib';
+import type { Construct } from 'constructs';
+import { fenceWarnings } from '../lib/config/fence-warnings.ts';
+import { loadConfiguration, loadConfigurationFile } from '../lib/config/load.ts';
+import type { Configuration } from '../lib/config/model.ts';
+import { BrokerError } from '../lib/errors.ts';
+import type { Settings } from './props.ts';
+
+/** An update sends the old and the new copy to the function, whose event may have 256 KB. */
+const MAX_BYTES = 100_000;
+
+/** CloudFormation turns other characters into question marks, and would expand `{{resolve:…}}`. */
+export function forTemplate(configuration: Configuration): string {
+  return JSON.stringify(configuration).replace(
+    /[^\x20-\x7e]|\{(?=\{)/g,
+    (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
+}
+
+/** Checks the configuration with the code that `apply` uses, and for what only a deployment needs. */
+export function checkedConfiguration(
+  scope: Construct,
+  { configuration: given = {}, handlers }: Settings,
+): Configuration {
+  if (Token.isUnresolved(JSON.stringify(given))) {
+    throw new BrokerError(
+      'The configuration is checked at synth, so it cannot hold values that are only known at deploy.',
+    );
+  }
+  const { configuration, warnings } =
+    typeof given === 'string' ? loadConfigurationFile(given) : loadConfiguration(given, '.');
+  const problems = configuration.connections.flatMap(({ id, provisioning, idp }) => [
+    typeof provisioning === 'object' &&
+      !Object.hasOwn(handlers, provisioning.handler) &&
+      `Connection ${id} uses the handler "${provisioning.handler}", which is not in handlers.`,
+    /^http:/i.test(idp.metadataUrl ?? '') && `Connection ${id} needs an HTTPS metadata URL.`,
+  ]);
+  if (forTemplate(configuration).length > MAX_BYTES) {
+    problems.push(
+      `The configuration is over ${MAX_BYTES} bytes. Use metadata URLs, or add connections with "jit-broker apply --stack".`,
+    );
+  }
+  if (problems.some(Boolean))
+    throw new BrokerError(`JitBroker cannot deploy the configuration:\n  ${problems.filter(Boolean).join('\n  ')}`);
+  for (const [index, warning] of [...warnings, ...fenceWarnings(configuration.connections)].entries()) {
+    Annotations.of(scope).addWarningV2(`jit-broker:configuration-${index}`, warning);
+  }
+  return configuration;
+}

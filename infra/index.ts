@@ -1,0 +1,2 @@
+export { JitBroker } from './jit-broker.ts';
+export type { JitBrokerProps } from './props.ts';

@@ -1,0 +1,131 @@
+import { CfnOutput, CustomResource, Duration, Names } from 'aws-cdk-lib';
+import type { DomainName, HttpApi } from 'aws-cdk-lib/aws-apigatewayv2';
+import type { ITable } from 'aws-cdk-lib/aws-dynamodb';
+import { type IEventBus, Rule, Schedule } from 'aws-cdk-lib/aws-events';
+import { LambdaFunction as InvokeFunction } from 'aws-cdk-lib/aws-events-targets';
+import type { Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
+import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
+import { Construct } from 'constructs';
+import { STACK_OUTPUTS } from '../lib/aws/contract.ts';
+import type { Configuration } from '../lib/config/model.ts';
+import { serviceProvider } from '../lib/saml/service-provider.ts';
+import { TABLE_ACCESS } from './access.ts';
+import { brokerFunction, type FunctionOptions } from './broker-function.ts';
+import { ChangeFeed } from './change-feed.ts';
+import { checkedConfiguration, forTemplate } from './configuration.ts';
+import { FrontDoor } from './front-door.ts';
+import { Monitoring } from './monitoring.ts';
+import { checkProps, type JitBrokerProps } from './props.ts';
+import { Storage } from './storage.ts';
+
+/** A stack may have 200 outputs. */
+const MAX_CONNECTION_OUTPUTS = 25;
+
+/** A SAML identity broker: its HTTP API, functions, table, keys, change events and alarms. */
+export class JitBroker extends Construct {
+  /** The public URL, which is also the OpenID Connect issuer. */
+  readonly url: string;
+  readonly api: HttpApi;
+  /** With the `domain` prop: point your DNS at its `regionalDomainName`. */
+  readonly domainName: DomainName | undefined;
+  readonly table: ITable;
+  readonly keysSecret: ISecret;
+  /** Receives the record change events. */
+  readonly eventBus: IEventBus;
+  /** Runs the custom handlers: grant it what they need. */
+  readonly acsFunction: LambdaFunction;
+
+  constructor(scope: Construct, id: string, props: JitBrokerProps = {}) {
+    super(scope, id);
+    const settings = checkProps(props);
+    const configuration = checkedConfiguration(this, settings);
+    const storage = new Storage(this, 'Storage', settings.encryptionKey);
+    const frontDoor = new FrontDoor(this, 'FrontDoor', settings);
+    const feed = new ChangeFeed(this, 'Changes', storage, settings);
+
+    const BROKER_NAME = Names.uniqueId(this);
+    const TABLE_NAME = storage.table.tableName;
+    const KEYS_SECRET_ARN = storage.secret.secretArn;
+    const withTable = (name: keyof typeof TABLE_ACCESS, options: FunctionOptions): LambdaFunction => {
+      const lambda = brokerFunction(this, name, settings, options);
+      storage.grantTable(lambda, TABLE_ACCESS[name]);
+      return lambda;
+    };
+    // API Gateway waits 30 seconds. Memory is high because it buys CPU, which is what a signature takes.
+    const serving = {
+      memorySize: 1024,
+      timeout: Duration.seconds(25),
+      environment: {
+        TABLE_NAME,
+        KEYS_SECRET_ARN,
+        BROKER_NAME,
+        BASE_URL: frontDoor.url,
+        HISTORY_DAYS: String(settings.historyDays),
+      },
+    };
+    const acs = withTable('acs', { ...serving, description: 'jit-broker: verifies assertions and provisions' });
+    const web = withTable('web', { ...serving, description: 'jit-broker: OpenID Connect, metadata and SAML requests' });
+    const refresh = withTable('refresh', {
+      description: 'jit-broker: refreshes IdP metadata',
+      memorySize: 1536,
+      timeout: Duration.minutes(15),
+      environment: { TABLE_NAME, BROKER_NAME },
+    });
+    const setup = withTable('setup', {
+      description: 'jit-broker: makes the keys and applies the configuration',
+      memorySize: 1536,
+      timeout: Duration.minutes(4),
+      environment: { TABLE_NAME, KEYS_SECRET_ARN },
+    });
+    storage.grantKeys(acs, 'read');
+    storage.grantKeys(web, 'read');
+    storage.grantKeys(setup, 'read and write');
+
+    frontDoor.route(acs, web);
+    new Rule(this, 'RefreshSchedule', {
+      schedule: Schedule.rate(Duration.hours(1)),
+      targets: [new InvokeFunction(refresh)],
+    });
+    new CustomResource(this, 'Configuration', {
+      resourceType: 'Custom::JitBrokerSetup',
+      serviceToken: setup.functionArn,
+      serviceTimeout: Duration.minutes(10),
+      properties: { Configuration: forTemplate(configuration) },
+      // After the ACS, so that a connection never names a handler that is not deployed yet.
+    }).node.addDependency(acs);
+    const { api, domainName, url } = frontDoor;
+    new Monitoring(this, 'Monitoring', {
+      brokerName: BROKER_NAME,
+      api,
+      table: storage.table,
+      functions: { acs, web, refresh },
+      deadLetters: feed.deadLetters,
+      alarmTopic: settings.alarmTopic,
+    });
+
+    this.url = url;
+    this.api = api;
+    this.domainName = domainName;
+    this.table = storage.table;
+    this.keysSecret = storage.secret;
+    this.eventBus = feed.bus;
+    this.acsFunction = acs;
+    this.#addOutputs(configuration);
+  }
+
+  #addOutputs({ connections }: Configuration): void {
+    const output = (name: string, description: string, value: string | undefined): void => {
+      if (value) new CfnOutput(this, name, { description, value });
+    };
+    output(STACK_OUTPUTS.baseUrl, 'The OpenID Connect issuer', this.url);
+    output(STACK_OUTPUTS.tableName, 'The table', this.table.tableName);
+    output(STACK_OUTPUTS.keysSecret, "The broker's private keys", this.keysSecret.secretArn);
+    output('EventBusName', 'Receives record changes', this.eventBus.eventBusName);
+    output('DomainTarget', 'Point the custom domain here', this.domainName?.regionalDomainName);
+    for (const connection of [{ id: '{connection}' }, ...connections.slice(0, MAX_CONNECTION_OUTPUTS)]) {
+      const { acsUrl, entityId } = serviceProvider(this.url, connection);
+      output(`AcsUrl ${connection.id}`, `For the IdP of ${connection.id}: the ACS URL`, acsUrl);
+      output(`EntityId ${connection.id}`, `For the IdP of ${connection.id}: the entity ID`, entityId);
+    }
+  }
+}

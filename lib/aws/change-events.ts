@@ -1,0 +1,80 @@
+import type { AttributeValue } from '@aws-sdk/client-dynamodb';
+import { type EventBridgeClient, PutEventsCommand, type PutEventsRequestEntry } from '@aws-sdk/client-eventbridge';
+import { unmarshall } from '@aws-sdk/util-dynamodb';
+import type { DynamoDBBatchResponse, DynamoDBRecord } from 'aws-lambda';
+import { changedFields } from '../provisioning/records.ts';
+import { RECORD_PARTITION_PREFIX, type RecordItem } from '../store/directory.ts';
+import { checkFormat } from '../store/items.ts';
+import { EVENT_SOURCE } from './contract.ts';
+import { logError } from './observability.ts';
+
+/** One PutEvents call takes 10 entries and 256 KB. The rest of the size is left for the envelope. */
+const CALL_LIMITS = { entries: 10, bytes: 240_000 };
+
+interface Change {
+  readonly sequenceNumber: string;
+  readonly entry: PutEventsRequestEntry;
+}
+
+const itemIn = (image: object | undefined): RecordItem | undefined =>
+  image && (checkFormat(unmarshall(image as Record<string, AttributeValue>)) as RecordItem);
+const sizeOf = ({ entry }: Change): number => Buffer.byteLength(entry.Detail ?? '');
+
+function changeIn({ dynamodb }: DynamoDBRecord, EventBusName: string): Change[] {
+  if (!dynamodb?.Keys?.pk?.S?.startsWith(RECORD_PARTITION_PREFIX)) return [];
+  const [before, after] = [itemIn(dynamodb.OldImage), itemIn(dynamodb.NewImage)];
+  // A commit also rewrites a person's unchanged records, and leaves their version as it was.
+  if (!after || after.version === before?.version) return [];
+  const { org, id, version, record } = after;
+  const type = after.kind.toLowerCase();
+  const action = !record ? 'erased' : before?.record ? 'updated' : 'created';
+  const summary = {
+    org,
+    type,
+    action,
+    id,
+    version,
+    changedFields: action === 'updated' ? changedFields(before?.record, record) : undefined,
+  };
+  const whole = JSON.stringify({ ...summary, record });
+  const Detail =
+    Buffer.byteLength(whole) <= CALL_LIMITS.bytes ? whole : JSON.stringify({ ...summary, recordOmitted: true });
+  return [
+    {
+      sequenceNumber: dynamodb.SequenceNumber ?? '',
+      entry: { EventBusName, Source: EVENT_SOURCE, DetailType: `${type}.${action}`, Detail },
+    },
+  ];
+}
+
+function takeCall(waiting: Change[]): Change[] {
+  let bytes = 0;
+  const overflow = waiting.findIndex((change, index) => {
+    bytes += sizeOf(change);
+    return index === CALL_LIMITS.entries || bytes > CALL_LIMITS.bytes;
+  });
+  return waiting.splice(0, overflow < 0 ? waiting.length : overflow);
+}
+
+/** Publishes in order and stops at the first failure, which is where Lambda then starts again. */
+export async function publishChanges(
+  client: EventBridgeClient,
+  bus: string,
+  records: readonly DynamoDBRecord[],
+): Promise<DynamoDBBatchResponse> {
+  const waiting = records.flatMap((record) => changeIn(record, bus));
+  while (waiting.length > 0) {
+    const changes = takeCall(waiting);
+    let failed = changes[0];
+    try {
+      const { Entries = [] } = await client.send(new PutEventsCommand({ Entries: changes.map(({ entry }) => entry) }));
+      const index = changes.findIndex((_, place) => !Entries[place]?.EventId);
+      failed = changes[index];
+      if (failed) throw new Error(Entries[index]?.ErrorCode);
+    } catch (error) {
+      logError('EventBridge did not take an event', error);
+      return { batchItemFailures: [{ itemIdentifier: failed?.sequenceNumber ?? '' }] };
+    }
+  }
+  return { batchItemFailures: [] };
+}

@@ -1,0 +1,16 @@
+/** Names that the construct, its functions and the command must agree on. */
+
+export type Variable =
+  'TABLE_NAME' | 'KEYS_SECRET_ARN' | 'BASE_URL' | 'HISTORY_DAYS' | 'EVENT_BUS_NAME' | 'BROKER_NAME';
+
+export const METRICS_NAMESPACE = 'JitBroker';
+export type MetricName = 'Logins' | 'Retries' | 'Latency' | 'MetadataRefreshFailures' | 'ExpiringCertificates';
+
+export const EVENT_SOURCE = 'jit-broker';
+
+/** The outputs that `--stack` reads. The CDK puts the construct's path in front of each and a hash behind. */
+export const STACK_OUTPUTS = {
+  tableName: 'BrokerTableName',
+  keysSecret: 'BrokerKeysSecretArn',
+  baseUrl: 'BrokerIssuerUrl',
+} as const;

@@ -1,0 +1,24 @@
+import type { BrokerOptions } from '../broker.ts';
+import { secretsManagerKeyStore } from '../keys/secrets-manager.ts';
+import { Table } from '../store/table.ts';
+import type { Variable } from './contract.ts';
+import { cloudWatchTelemetry } from './observability.ts';
+
+export function variable(name: Variable): string {
+  const value = process.env[name];
+  if (!value) throw new Error(`The environment variable ${name} is not set.`);
+  return value;
+}
+
+export const deployedTable = (): Table => Table.open({ tableName: variable('TABLE_NAME') });
+
+/** Everything that a deployed broker takes from its environment. Nothing here can skip a check or move the clock. */
+export function deployedBroker(): BrokerOptions {
+  return {
+    baseUrl: variable('BASE_URL'),
+    table: deployedTable(),
+    keyStore: secretsManagerKeyStore(variable('KEYS_SECRET_ARN')),
+    historyDays: Number(variable('HISTORY_DAYS')),
+    telemetry: cloudWatchTelemetry(variable('BROKER_NAME')),
+  };
+}

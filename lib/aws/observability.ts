@@ -1,0 +1,37 @@
+import { Logger } from '@aws-lambda-powertools/logger';
+import { Metrics } from '@aws-lambda-powertools/metrics';
+import { messageOf } from '../errors.ts';
+import type { Telemetry } from '../telemetry.ts';
+import { METRICS_NAMESPACE, type MetricName } from './contract.ts';
+
+export const logger = new Logger({ serviceName: 'jit-broker' });
+
+/** Each metric has the dimension `service`, which is the broker's name. Others must have few values. */
+export function publishMetrics(
+  broker: string,
+  values: Partial<Record<MetricName, number>>,
+  dimensions: Record<string, string> = {},
+): void {
+  const metrics = new Metrics({ namespace: METRICS_NAMESPACE, serviceName: broker });
+  for (const [name, value] of Object.entries(dimensions)) metrics.addDimension(name, value);
+  for (const [name, value] of Object.entries(values))
+    metrics.addMetric(name, name === 'Latency' ? 'Milliseconds' : 'Count', value);
+  metrics.publishStoredMetrics();
+}
+
+/** Only the message and the stack: an SDK error can carry its whole request. */
+export function logError(message: string, error: unknown, loginId?: string): void {
+  logger.error(message, { loginId, cause: messageOf(error), stack: error instanceof Error ? error.stack : undefined });
+}
+
+export function cloudWatchTelemetry(broker: string): Telemetry {
+  return {
+    login(report) {
+      logger[report.outcome === 'success' ? 'info' : 'warn']('Login', { ...report });
+      publishMetrics(broker, { Logins: 1 }, { Outcome: report.outcome });
+      if (report.step) publishMetrics(broker, { Logins: 1 }, { Step: String(report.step) });
+      publishMetrics(broker, { Retries: report.retries, Latency: report.durationMs });
+    },
+    error: logError,
+  };
+}

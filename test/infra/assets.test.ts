@@ -1,0 +1,297 @@
+import { once } from 'node:events';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:https';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { CreateTableCommand } from '@aws-sdk/client-dynamodb';
+import { decodeJwt } from 'jose';
+import { afterAll, beforeAll, expect, it } from 'vitest';
+import { readConfiguration } from '../../lib/config/apply.ts';
+import { generateSigningKey } from '../../lib/keys/generate.ts';
+import { locateTable } from '../../lib/local/environment.ts';
+import { acsEvent } from '../../lib/local/events.ts';
+import { SAMPLE_OWNER } from '../../lib/local/sample.ts';
+import { signedResponse } from '../../lib/local/test-idp.ts';
+import { serviceProvider } from '../../lib/saml/service-provider.ts';
+import { inDirectory } from '../../lib/store/directory.ts';
+import { createClient, Table } from '../../lib/store/table.ts';
+import { cli, ROOT, scratchFolder } from '../support/cli.ts';
+import { startFaultProxy } from '../support/fault-proxy.ts';
+import { endpoint, httpClient, IDP, idpKey, ORG, person } from '../support/index.ts';
+import { authnRequestIn, authorize, parametersOf, redeem, userinfo, WEB } from '../support/oidc.ts';
+import { encryptAssertion, idpMetadata, toPem } from '../support/saml.ts';
+import { startAwsStandIn } from './aws-stand-in.ts';
+import { startFunction } from './lambda-host.ts';
+import { allows, requestsOf } from './policy.ts';
+import { resolved, synthesize } from './synth.ts';
+
+/** One deployment's life, in order. Each function runs from its synthesized asset, outside the checkout. */
+
+const NAMES = ['acs', 'web', 'refresh', 'setup', 'publish'];
+const BASE_URL = 'https://api.example';
+const folder = mkdtempSync(join(tmpdir(), 'jit-broker-test-'));
+const run = {};
+const secrets = [];
+let [stack, aws, proxy, site, table, broker, streamArn] = [];
+let published = idpMetadata(IDP);
+
+const deployed = (value) => resolved(value, (name) => (name.endsWith('.ApiEndpoint') ? BASE_URL : name));
+const environmentOf = (caller) => ({
+  AWS_REGION: 'eu-west-1',
+  AWS_ACCESS_KEY_ID: caller,
+  AWS_SECRET_ACCESS_KEY: 'local',
+  AWS_EC2_METADATA_DISABLED: 'true',
+  AWS_ENDPOINT_URL: aws.endpoint,
+  AWS_ENDPOINT_URL_DYNAMODB: proxy.endpoint,
+  NODE_EXTRA_CA_CERTS: join(folder, 'site.pem'),
+});
+const command = (args, files) =>
+  cli([...args, '--stack', 'Test'], { cwd: scratchFolder(files), env: environmentOf('operator') });
+const logged = (name) =>
+  run[name].log
+    .trim()
+    .split('\n')
+    .map((line) => JSON.parse(line));
+const connectionIds = async () => (await readConfiguration(table)).connections.map(({ id }) => id);
+
+async function deploy(RequestType, change = (configuration) => configuration) {
+  const configuration = JSON.parse(stack.ofType('Custom::JitBrokerSetup')[0].Properties.Configuration);
+  await run.setup.invoke({
+    RequestType,
+    ResponseURL: aws.endpoint,
+    RequestId: 'r',
+    ResourceProperties: { Configuration: JSON.stringify(change(configuration)) },
+  });
+  return aws.answers.at(-1);
+}
+
+async function signIn(id, who, more) {
+  const sp = serviceProvider(BASE_URL, { id });
+  const { body } = await broker.request('GET', `/saml/${id}/metadata`);
+  const certificate = /use="encryption".*?<ds:X509Certificate>([^<]+)/.exec(body)[1];
+  const xml = await encryptAssertion(signedResponse(idpKey, { sp, ...who, ...more }), certificate);
+  secrets.push(btoa(xml).slice(0, 60));
+  return broker.send(acsEvent(sp.acsUrl, xml));
+}
+
+beforeAll(async () => {
+  const tls = await generateSigningKey('localhost');
+  writeFileSync(join(folder, 'site.pem'), toPem(tls.certificate));
+  site = createServer({ key: tls.privateKey, cert: toPem(tls.certificate) }, (_, response) =>
+    response.end(published),
+  ).listen(0, '127.0.0.1');
+  await once(site, 'listening');
+  const connections = [
+    { id: 'idp', org: 'acme', idp: { metadata: `https://localhost:${site.address().port}/metadata` } },
+    { id: 'custom', org: 'acme', idp: IDP, provisioning: { handler: 'byDomain' } },
+  ];
+  stack = synthesize(folder, {
+    configuration: { orgs: [ORG], connections, clients: [WEB] },
+    handlers: { byDomain: join(ROOT, 'docs/examples/company-by-domain.ts') },
+  });
+  aws = await startAwsStandIn(() => deployed(stack.template.Outputs));
+  proxy = await startFaultProxy(endpoint);
+
+  const [{ id: TableName, Properties }] = stack.ofType('AWS::DynamoDB::Table');
+  const StreamSpecification = { ...Properties.StreamSpecification, StreamEnabled: true };
+  const created = await createClient(locateTable(endpoint)).send(
+    new CreateTableCommand({ ...Properties, TableName, StreamSpecification }),
+  );
+  streamArn = created.TableDescription.LatestStreamArn;
+  table = Table.open(locateTable(endpoint, TableName));
+  for (const name of NAMES) {
+    run[name] = await startFunction(stack.copyAsset(name), {
+      ...deployed(stack.lambda(name).Properties.Environment.Variables),
+      ...environmentOf(name),
+    });
+  }
+  broker = httpClient(BASE_URL, (event) => run[event.rawPath.endsWith('/acs') ? 'acs' : 'web'].invoke(event));
+});
+
+afterAll(async () => {
+  await Promise.all(Object.values(run).map((host) => host.stop()));
+  aws?.stop();
+  proxy?.stop();
+  site?.close().closeAllConnections();
+  rmSync(folder, { recursive: true });
+});
+
+it('the setup makes the keys and applies the configuration', async () => {
+  expect(await deploy('Create')).toMatchObject({ Status: 'SUCCESS', RequestId: 'r' });
+  expect([aws.secrets.size, await connectionIds()]).toEqual([1, ['custom', 'idp']]);
+  await inDirectory(table, 'acme', (draft) => draft.put('User', SAMPLE_OWNER));
+});
+
+it('an encrypted login reaches an application', async () => {
+  const inResponseTo = authnRequestIn(await authorize(broker)).id;
+  const { code } = parametersOf(
+    await signIn('idp', person('ada', { 'Account.AccountNumber': 'example.com' }), { inResponseTo }),
+  );
+  const { id_token, access_token } = await redeem(broker, code);
+  secrets.push(code.split('.')[1], id_token, access_token);
+  expect(decodeJwt(id_token)).toMatchObject({ iss: BASE_URL, email: 'ada@example.com' });
+  expect((await userinfo(broker, access_token)).email).toBe('ada@example.com');
+  expect((await redeem(broker, code, { code_verifier: undefined })).error).toBe('invalid_grant');
+  expect(
+    (await broker.request('OPTIONS', '/oauth/token', { headers: { origin: 'https://app.example' } })).headers[
+      'access-control-allow-origin'
+    ],
+  ).toBeDefined();
+});
+
+it('a custom handler runs, an email changes, and refusals are recorded', async () => {
+  const bob = (mail) => ({ nameId: 'bob', attributes: { mail, sn: 'Builder' } });
+  expect((await signIn('custom', bob('bob@example.com'))).account.action).toBe('unchanged');
+  expect((await signIn('custom', bob('robert@example.com'))).contact.action).toBe('updated');
+  expect(
+    (
+      await signIn('custom', {
+        nameId: 'bob',
+        attributes: { mail: 'robert@example.com', sn: 'Builder', groups: 'partners' },
+      })
+    ).contact.action,
+  ).toBe('unchanged');
+  expect((await signIn('idp', person('eve', { 'User.Username': 'ada@example.com' }))).error.code).toBe(12);
+  const { loginId } = await broker.send(acsEvent(`${BASE_URL}/saml/idp/acs`, 'junk'));
+  expect((await command(['logins', loginId, '--connection', 'idp', '--json'])).json().cause).toMatch(/^structure/);
+});
+
+it('logs are JSON with the login ID and metrics of few dimensions, and hold no secret or personal data', () => {
+  const lines = logged('acs');
+  expect(lines.filter(({ message }) => message === 'Login')[0]).toMatchObject({
+    loginId: expect.stringMatching(/^\w{32}$/),
+    outcome: 'success',
+    step: 7,
+  });
+  const metrics = lines.flatMap(({ _aws }) => _aws?.CloudWatchMetrics ?? []);
+  expect(
+    new Set(metrics.map(({ Dimensions, Metrics }) => `${Dimensions}: ${Metrics.map(({ Name }) => Name)}`)),
+  ).toEqual(new Set(['service,Outcome: Logins', 'service,Step: Logins', 'service: Retries,Latency']));
+  expect(JSON.stringify(stack.ofType('AWS::CloudWatch::Alarm'))).toContain(
+    `"${lines.find(({ _aws }) => _aws).service}"`,
+  );
+  const everything = Object.values(run)
+    .map(({ log }) => log)
+    .join();
+  for (const secret of [...secrets, 'PRIVATE KEY', '@example.com']) expect(everything).not.toContain(secret);
+});
+
+it('the refresh follows a rollover, and counts failures and expiring certificates', async () => {
+  const counts = async () => {
+    await run.refresh.invoke({});
+    const { MetadataRefreshFailures, ExpiringCertificates } = logged('refresh').findLast(({ _aws }) => _aws);
+    return [MetadataRefreshFailures, ExpiringCertificates];
+  };
+  published = idpMetadata({ ...IDP, certificates: [(await generateSigningKey('next', new Date(), 5)).certificate] });
+  expect(await counts()).toEqual([0, 1]);
+  published = idpMetadata({ ...IDP, entityId: 'other' });
+  expect(await counts()).toEqual([1, 1]);
+  published = idpMetadata(IDP);
+  expect(await counts()).toEqual([0, 0]);
+});
+
+it('an update, a rollback and a delete keep the keys, the records and what the command added', async () => {
+  const added = JSON.stringify({ connections: [{ id: 'added', org: 'acme', idp: IDP }] });
+  expect((await command(['apply', 'c.json'], { 'c.json': added })).stdout).toContain(`${BASE_URL}/saml/added/acs`);
+  expect((await command(['keys', 'rotate', '--json'])).json().saml).toHaveLength(2);
+  const keys = [...aws.secrets];
+  const renaming = (id) => (configuration) => ({
+    ...configuration,
+    connections: [configuration.connections[0], { ...configuration.connections[1], id }],
+  });
+  const unreachable = (configuration) => ({
+    ...configuration,
+    connections: [{ ...configuration.connections[0], idp: { metadataUrl: aws.endpoint } }],
+  });
+
+  await deploy('Update', renaming('added'));
+  expect(await connectionIds()).toEqual(['added', 'idp']);
+  expect(await deploy('Update', unreachable)).toMatchObject({
+    Status: 'FAILED',
+    Reason: expect.stringContaining('not HTTPS'),
+  });
+  await deploy('Update');
+  await deploy('Delete');
+  expect(await connectionIds()).toEqual(['added', 'custom', 'idp']);
+  expect([...aws.secrets]).toEqual(keys);
+  expect(new Set(aws.answers.map((answer) => answer.PhysicalResourceId)).size).toBe(1);
+  expect((await command(['user', 'erase', 'bob@example.com', '--org', 'acme'])).status).toBe(0);
+});
+
+it('the stream becomes events, and a partial failure resumes where it stopped', async () => {
+  const streams = async (operation, input) => {
+    const headers = {
+      'x-amz-target': `DynamoDBStreams_20120810.${operation}`,
+      authorization:
+        'AWS4-HMAC-SHA256 Credential=local/20260101/eu-west-1/dynamodb/aws4_request, SignedHeaders=host, Signature=0',
+    };
+    return (await fetch(endpoint, { method: 'POST', headers, body: JSON.stringify(input) })).json();
+  };
+  const [{ ShardId }] = (await streams('DescribeStream', { StreamArn: streamArn })).StreamDescription.Shards;
+  const { Records } = await streams(
+    'GetRecords',
+    await streams('GetShardIterator', { StreamArn: streamArn, ShardId, ShardIteratorType: 'TRIM_HORIZON' }),
+  );
+  const [{ Properties }] = stack.ofType('AWS::Lambda::EventSourceMapping');
+  expect(Properties).toMatchObject({
+    FunctionResponseTypes: ['ReportBatchItemFailures'],
+    DestinationConfig: { OnFailure: expect.anything() },
+  });
+  expect(JSON.parse(Properties.FilterCriteria.Filters[0].Pattern)).toEqual({
+    dynamodb: { Keys: { pk: { S: [{ prefix: 'record#' }] } } },
+  });
+
+  // Unfiltered, to show that the function alone would not publish a login either.
+  aws.refuses = ({ DetailType }) => DetailType === 'contact.updated';
+  const { batchItemFailures } = await run.publish.invoke({ Records });
+  aws.refuses = () => false;
+  const resumeAt = Records.findIndex(({ dynamodb }) => dynamodb.SequenceNumber === batchItemFailures[0].itemIdentifier);
+  expect(await run.publish.invoke({ Records: Records.slice(resumeAt) })).toEqual({ batchItemFailures: [] });
+
+  const events = [
+    ...new Map(aws.events.map((event) => [event.Detail, { ...event, ...JSON.parse(event.Detail) }])).values(),
+  ];
+  expect(events.map(({ DetailType, version }) => `${DetailType} ${version}`).sort()).toEqual([
+    ...['account.created 1', 'contact.created 1', 'contact.created 1', 'contact.erased 3', 'contact.updated 2'],
+    ...['user.created 1', 'user.created 1', 'user.created 1', 'user.erased 4', 'user.updated 2', 'user.updated 3'],
+  ]);
+  expect(events.find(({ DetailType }) => DetailType === 'contact.updated')).toMatchObject({
+    Source: 'jit-broker',
+    org: 'acme',
+    changedFields: ['Email'],
+    record: { Email: 'robert@example.com' },
+  });
+  expect(Object.keys(JSON.parse(events.find(({ action }) => action === 'erased').Detail))).toEqual([
+    'org',
+    'type',
+    'action',
+    'id',
+    'version',
+  ]);
+});
+
+it.each(NAMES)(
+  "the %s function's policy allows every call that it made, and grants nothing that it did not use",
+  (name) => {
+    const role = stack.lambda(name).Properties.Role['Fn::GetAtt'][0];
+    const policies = stack
+      .ofType('AWS::IAM::Policy')
+      .filter(({ Properties }) => Properties.Roles.some(({ Ref }) => Ref === role));
+    const statements = deployed(policies.flatMap(({ Properties }) => Properties.PolicyDocument.Statement));
+    const requests = [...proxy.calls, ...aws.calls]
+      .filter(({ caller }) => caller === name)
+      .flatMap((call) => requestsOf(call, (id) => `${id}.Arn`));
+    expect(requests.length).toBeGreaterThan(0);
+    expect(requests.filter((request) => !statements.some((statement) => allows(statement, request)))).toEqual([]);
+
+    const usedByLambdaItself = /^(logs|sqs):|^dynamodb:(ListStreams|DescribeStream|GetRecords|GetShardIterator)$/;
+    const granted = statements.flatMap(({ Action }) => Action).filter((action) => !usedByLambdaItself.test(action));
+    expect(new Set(granted)).toEqual(new Set(requests.map(({ action }) => action)));
+    const takeover = {
+      action: 'dynamodb:PutItem',
+      resource: `${stack.ofType('AWS::DynamoDB::Table')[0].id}.Arn`,
+      leadingKey: 'config#connection',
+    };
+    expect(statements.some((statement) => allows(statement, takeover))).toBe(name === 'setup' || name === 'refresh');
+  },
+);

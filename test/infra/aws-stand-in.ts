@@ -1,0 +1,46 @@
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import { text } from 'node:stream/consumers';
+
+/** Secrets Manager, EventBridge and CloudFormation on loopback, as far as the broker uses them. */
+export async function startAwsStandIn(outputs) {
+  const aws = { calls: [], secrets: new Map(), events: [], answers: [], refuses: () => false };
+  const operations = {
+    GetSecretValue: ({ SecretId }) => aws.secrets.has(SecretId) && { SecretString: aws.secrets.get(SecretId) },
+    PutSecretValue: ({ SecretId, SecretString }) => aws.secrets.set(SecretId, SecretString) && {},
+    PutEvents({ Entries }) {
+      if (Entries.length > 10) throw new Error('PutEvents takes 10 entries');
+      return {
+        Entries: Entries.map((entry) =>
+          aws.refuses(entry) ? { ErrorCode: 'InternalFailure' } : { EventId: `${aws.events.push(entry)}` },
+        ),
+      };
+    },
+  };
+  const server = createServer(async (request, response) => {
+    const body = await text(request);
+    if (request.method === 'PUT') return response.end(void aws.answers.push(JSON.parse(body)));
+    if (body.includes('Action=DescribeStacks')) {
+      const members = Object.entries(outputs()).map(
+        ([key, { Value }]) => `<member><OutputKey>${key}</OutputKey><OutputValue>${Value}</OutputValue></member>`,
+      );
+      return response.end(
+        `<DescribeStacksResponse><DescribeStacksResult><Stacks><member><Outputs>${members.join('')}</Outputs></member></Stacks></DescribeStacksResult></DescribeStacksResponse>`,
+      );
+    }
+    const call = {
+      operation: request.headers['x-amz-target'].split('.')[1],
+      input: JSON.parse(body),
+      caller: /Credential=([^/]+)/.exec(request.headers.authorization)[1],
+    };
+    aws.calls.push(call);
+    const reply = operations[call.operation](call.input);
+    response.writeHead(reply ? 200 : 400, { 'content-type': 'application/x-amz-json-1.1' });
+    response.end(JSON.stringify(reply || { __type: 'ResourceNotFoundException' }));
+  }).listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  return Object.assign(aws, {
+    endpoint: `http://127.0.0.1:${server.address().port}`,
+    stop: () => server.close().closeAllConnections(),
+  });
+}

@@ -1,0 +1,187 @@
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { App, CfnResource, CloudFormationValidatePlugin, Stack, Validations } from 'aws-cdk-lib';
+import { Certificate } from 'aws-cdk-lib/aws-certificatemanager';
+import { Key } from 'aws-cdk-lib/aws-kms';
+import { Topic } from 'aws-cdk-lib/aws-sns';
+import { AwsSolutionsChecks } from 'cdk-nag';
+import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { bundleFunction } from '../../infra/bundle.ts';
+import { JitBroker } from '../../infra/index.ts';
+import { acsRoute } from '../../lib/http/acs-route.ts';
+import { webRoutes } from '../../lib/http/web-routes.ts';
+import { ROOT, scratchFolder } from '../support/cli.ts';
+import { IDP, ORG } from '../support/index.ts';
+import { synthesize } from './synth.ts';
+
+const folder = mkdtempSync(join(tmpdir(), 'jit-broker-test-'));
+afterAll(() => rmSync(folder, { recursive: true }));
+
+const withConnection = (more) => ({ orgs: [ORG], connections: [{ id: 'okta', org: 'acme', idp: IDP, ...more }] });
+const arn = (service, resource) => `arn:aws:${service}:eu-west-1:123456789012:${resource}`;
+const everyProp = (stack) => ({
+  configuration: withConnection({ defaults: { 'User.City': 'Málaga {{resolve:ssm:x}}' } }),
+  domain: {
+    name: 'sso.example.com',
+    certificate: Certificate.fromCertificateArn(
+      stack,
+      'Certificate',
+      arn('acm', 'certificate/1234abcd-12ab-34cd-56ef-1234567890ab'),
+    ),
+  },
+  throttling: { rateLimit: 5, burstLimit: 7 },
+  historyDays: 400,
+  logRetention: 7,
+  encryptionKey: Key.fromKeyArn(stack, 'Key', arn('kms', 'key/1234abcd-12ab-34cd-56ef-1234567890ab')),
+  alarmTopic: Topic.fromTopicArn(stack, 'Topic', arn('sns', 'alarms')),
+});
+
+function offlineFindings({ outdir }) {
+  const templatePaths = [join(outdir, 'Test.template.json')];
+  const stackTemplates = templatePaths.map((templatePath) => ({ templatePath, stackConstructPath: 'Test' }));
+  return new CloudFormationValidatePlugin().validate({ templatePaths, stackTemplates }).violations;
+}
+
+describe.each([
+  ['no props', {}],
+  ['every prop', everyProp],
+])('with %s', (_, props) => {
+  let stack;
+  beforeAll(() => {
+    stack = synthesize(folder, props, (app) => Validations.of(app).addPlugins(new AwsSolutionsChecks(app)));
+  });
+
+  it("passes cdk-nag's AWS Solutions rules", () => {
+    expect(new AwsSolutionsChecks().validateScope(stack.app).violations).toEqual([]);
+  });
+
+  it("passes CloudFormation's offline validation", () => {
+    expect(offlineFindings(stack).filter(({ severity }) => /error|fatal/i.test(severity))).toEqual([]);
+  });
+
+  it('keeps the logical IDs of the table and the secret, and retains both', () => {
+    const retained = { DeletionPolicy: 'Retain', UpdateReplacePolicy: 'Retain' };
+    const [table, secret] = [stack.ofType('AWS::DynamoDB::Table'), stack.ofType('AWS::SecretsManager::Secret')];
+    const Properties = {
+      BillingMode: 'PAY_PER_REQUEST',
+      DeletionProtectionEnabled: true,
+      PointInTimeRecoverySpecification: { PointInTimeRecoveryEnabled: true },
+      TimeToLiveSpecification: { AttributeName: 'expiresAt', Enabled: true },
+    };
+    expect(table).toMatchObject([{ id: 'BrokerStorageTable5282D205', ...retained, Properties }]);
+    expect(secret).toMatchObject([{ id: 'BrokerStorageKeys56C7457B', ...retained }]);
+    expect(Object.keys(secret[0].Properties).join()).not.toMatch(/SecretString/);
+  });
+
+  it('has five functions on Node 24 and arm64, with no managed policy and no wildcard action', () => {
+    expect(
+      stack
+        .ofType('AWS::Lambda::Function')
+        .map(({ Properties }) => `${Properties.Runtime} ${Properties.Architectures}`),
+    ).toEqual(Array(5).fill('nodejs24.x arm64'));
+    expect(stack.ofType('AWS::IAM::Role').flatMap(({ Properties }) => Properties.ManagedPolicyArns ?? [])).toEqual([]);
+    expect(
+      stack
+        .ofType('AWS::IAM::Policy')
+        .flatMap(({ Properties }) => Properties.PolicyDocument.Statement)
+        .flatMap(({ Action }) => Action)
+        .join(),
+    ).not.toMatch(/\*|Scan/);
+  });
+
+  it('routes exactly what the handlers serve, and logs no body, header or query string', () => {
+    const served = [acsRoute, ...webRoutes].map(({ method, path }) => `${method} ${path}`);
+    expect(
+      stack
+        .ofType('AWS::ApiGatewayV2::Route')
+        .map(({ Properties }) => Properties.RouteKey)
+        .sort(),
+    ).toEqual(served.sort());
+    expect(stack.ofType('AWS::ApiGatewayV2::Stage')[0].Properties.AccessLogSettings.Format).not.toMatch(
+      /body|header|query|authorizer/i,
+    );
+  });
+
+  if (props !== everyProp) return;
+
+  it('puts each prop to use', () => {
+    const properties = (type) => stack.ofType(type).map(({ Properties }) => Properties);
+    expect(stack.lambda('acs').Properties.Environment.Variables).toMatchObject({
+      BASE_URL: 'https://sso.example.com',
+      HISTORY_DAYS: '400',
+    });
+    expect(properties('AWS::ApiGatewayV2::Api')).toMatchObject([{ DisableExecuteApiEndpoint: true }]);
+    expect(properties('AWS::ApiGatewayV2::Stage')).toMatchObject([
+      { DefaultRouteSettings: { ThrottlingRateLimit: 5, ThrottlingBurstLimit: 7 } },
+    ]);
+    expect(new Set(properties('AWS::Logs::LogGroup').map((group) => group.RetentionInDays))).toEqual(new Set([7]));
+    expect(properties('AWS::CloudWatch::Alarm').map((alarm) => alarm.AlarmActions)).toEqual(
+      Array(6).fill([arn('sns', 'alarms')]),
+    );
+    expect(
+      [
+        properties('AWS::DynamoDB::Table')[0].SSESpecification.KMSMasterKeyId,
+        properties('AWS::SecretsManager::Secret')[0].KmsKeyId,
+      ].join(),
+    ).toMatch(/key\/1234.*key\/1234/);
+    expect(Object.values(stack.template.Outputs).map(({ Value }) => Value)).toContain(
+      'https://sso.example.com/saml/okta/acs',
+    );
+  });
+
+  it("carries the configuration's text through CloudFormation unchanged", () => {
+    const { Configuration } = stack.ofType('Custom::JitBrokerSetup')[0].Properties;
+    expect(Configuration).not.toMatch(/á|\{\{/);
+    expect(JSON.parse(Configuration).connections[0].defaults).toEqual({ 'User.City': 'Málaga {{resolve:ssm:x}}' });
+  });
+});
+
+it('both validations do find a bad resource', () => {
+  const app = new App({ outdir: scratchFolder() });
+  new CfnResource(new Stack(app, 'Test'), 'Bad', { type: 'AWS::SQS::Queue', properties: { NoSuchProperty: 1 } });
+  try {
+    app.synth();
+  } catch {
+    // The template is written before it is validated.
+  }
+  expect(
+    offlineFindings(app)
+      .map(({ severity }) => severity)
+      .join(),
+  ).toMatch(/error|fatal/i);
+  const nagged = new App({ outdir: scratchFolder() });
+  new Topic(new Stack(nagged, 'Test'), 'Bad');
+  expect(new AwsSolutionsChecks().validateScope(nagged).violations).not.toEqual([]);
+});
+
+it.each([
+  [{ histroyDays: 1, historyDays: 0 }, /histroyDays is not a prop.*historyDays must be/s],
+  [{ handlers: { mine: 'missing.ts' } }, /handlers\.mine: there is no file/],
+  [{ handlers: { mine: join(ROOT, 'lib/text.ts') } }, /cannot bundle.*default/s],
+  [{ domain: { name: 'https://sso.example.com' } }, /host name.*certificate/s],
+  [{ publicUrl: 'http://sso.example.com/' }, /publicUrl/],
+  [{ throttling: { rateLimit: 0, burstLimit: 1 } }, /throttling/],
+  [{ configuration: 'missing.yaml' }, /no such file/],
+  [{ configuration: withConnection({ enabeld: true }) }, /connections\[0\]\.enabeld/],
+  [{ configuration: withConnection({ provisioning: { handler: 'mine' } }) }, /not in handlers/],
+  [{ configuration: withConnection({ idp: { metadata: 'http://127.0.0.1/m' } }) }, /HTTPS/],
+  [{ configuration: withConnection({ allow: { accountNumbers: Array(20_000).fill('12345') } }) }, /apply --stack/],
+])('mistake %# fails at synth', (props, message) => {
+  expect(() => new JitBroker(new Stack(new App({ outdir: scratchFolder() })), 'Broker', props)).toThrow(message);
+});
+
+it.each(['acs', 'web', 'refresh', 'setup', 'publish'])(
+  'nothing local reaches the %s bundle, and it sets no clock',
+  (name) => {
+    const inputs = Object.keys(bundleFunction(name, scratchFolder()).inputs);
+    expect(inputs).toContain(`functions/${name}.ts`);
+    expect(
+      inputs.filter((path) => /lib\/(local|cli|bulk)\/|node_modules\/(zod|yaml|commander|esbuild)\//.test(path)),
+    ).toEqual([]);
+    const own = inputs
+      .filter((path) => /^(functions|lib\/aws)\//.test(path))
+      .map((path) => readFileSync(join(ROOT, path), 'utf8'));
+    expect(own.join()).not.toMatch(/\bnow:|allowLoopbackHttp: true/);
+  },
+);

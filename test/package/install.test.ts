@@ -1,0 +1,105 @@
+import { execFile } from 'node:child_process';
+import { cpSync, existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { delimiter, join } from 'node:path';
+import { promisify } from 'node:util';
+import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { ROOT } from '../support/cli.ts';
+
+const LONG = 900_000;
+const folder = mkdtempSync(join(tmpdir(), 'jit-broker-test-'));
+const checkout = join(folder, 'checkout');
+const { devDependencies } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
+
+/** A user's shell: the machine's own Node, and nothing from this checkout's npm run. */
+const env = {
+  ...Object.fromEntries(
+    Object.entries(process.env).filter(
+      ([name]) => !/^npm_(package|lifecycle|config_(local_prefix|allow_scripts))|^NODE(_ENV)?$/.test(name),
+    ),
+  ),
+  PATH: process.env.PATH.split(delimiter)
+    .filter((entry) => !entry.includes('node_modules'))
+    .join(delimiter),
+};
+async function sh(cwd, command) {
+  const result = await promisify(execFile)('sh', ['-c', command], { cwd, env, maxBuffer: 50_000_000 }).catch(
+    (error) => {
+      throw new Error(`${command}\n${error.stdout}${error.stderr}`);
+    },
+  );
+  return result.stdout;
+}
+
+beforeAll(async () => {
+  const files = (await sh(ROOT, 'git ls-files -z --cached --others --exclude-standard')).split('\0');
+  for (const file of files.filter((name) => name && existsSync(join(ROOT, name))))
+    cpSync(join(ROOT, file), join(checkout, file));
+  await sh(
+    checkout,
+    'git init -q && git add -A && git -c user.name=test -c user.email=test@example.com commit -qm test',
+  );
+  await sh(checkout, `npm ci --prefer-offline && npm pack --pack-destination ${folder}`);
+}, LONG);
+afterAll(() => rmSync(folder, { recursive: true }), LONG);
+
+it('a fresh checkout synthesizes without credentials', { timeout: LONG }, async () => {
+  expect(await sh(checkout, 'npx cdk synth')).toContain('AWS::DynamoDB::Table');
+});
+
+const FILES = {
+  'package.json': '{ "private": true }',
+  'tsconfig.json': JSON.stringify({
+    compilerOptions: { module: 'node16', strict: true, skipLibCheck: true, types: ['node'], outDir: 'out' },
+  }),
+  'broker.yaml': 'orgs: [{ id: acme }]\n',
+  'handler.ts': `import type { JitHandler } from 'jit-broker';
+export default { createUser: (login) => login.refuse('a marker in the bundle'), updateUser() {} } satisfies JitHandler;`,
+  'app.ts': `import { App, Stack } from 'aws-cdk-lib';
+import { JitBroker } from 'jit-broker/cdk';
+const app = new App({ outdir: 'cdk.out' });
+new JitBroker(new Stack(app, 'Sso'), 'Broker', { configuration: 'broker.yaml', handlers: { mine: 'handler.ts' } });
+app.synth();`,
+  'library.mts': `import { type Directory, openDirectory } from 'jit-broker';
+import { JitBroker } from 'jit-broker/cdk';
+import { testBroker } from 'jit-broker/testing';
+// @ts-expect-error A username is no number, which shows that the types are real.
+const wrong = async (directory: Directory): Promise<number> => (await directory.find('User', 'x'))[0].Username;
+const broker = await testBroker({ createUser: (login) => login.refuse('no'), updateUser() {} }, { org: {} });
+console.log(typeof wrong, typeof openDirectory, typeof JitBroker, (await broker.signIn({ nameId: 'a' })).error?.code);`,
+};
+
+describe.each([
+  [
+    "npm pack's file",
+    () =>
+      join(
+        folder,
+        readdirSync(folder).find((name) => name.endsWith('.tgz')),
+      ),
+  ],
+  ['a git URL', () => `git+file://${checkout}`],
+])('installed in an empty folder from %s', { timeout: LONG }, (_, source) => {
+  let project;
+  beforeAll(async () => {
+    project = mkdtempSync(join(folder, 'project-'));
+    for (const [name, content] of Object.entries(FILES)) writeFileSync(join(project, name), content);
+    await sh(project, `npm install --prefer-offline ${source()}`);
+  }, LONG);
+
+  it('the demo runs', async () => {
+    expect(await sh(project, 'npx jit-broker demo')).toContain('user created, contact created, account created');
+  });
+
+  it('the library has types, and a five-line CDK app with a custom handler synthesizes', async () => {
+    const peers = ['aws-cdk-lib', 'constructs', 'typescript', '@types/node'].map(
+      (name) => `'${name}@${devDependencies[name]}'`,
+    );
+    await sh(project, `npm install --prefer-offline ${peers.join(' ')} && npx tsc`);
+    expect(await sh(project, 'node out/library.mjs')).toBe('function function function 41\n');
+    await sh(project, 'node out/app.js');
+    expect(
+      (await sh(project, 'grep -l "a marker in the bundle" cdk.out/asset.*/index.mjs')).trim().split('\n'),
+    ).toHaveLength(1);
+  });
+});

@@ -5,6 +5,7 @@ import { Table } from './store/table.ts';
 export type { CheckReport } from './admin/check.ts';
 export type { Directory } from './admin/directory.ts';
 export type { Erasure } from './admin/erase.ts';
+export type { ImportOptions, ImportResult } from './bulk/import.ts';
 export { BrokerError } from './errors.ts';
 export type { JitHandler, JitLogin, UnitOfWork, VerifiedAssertion } from './provisioning/handler.ts';
 export type { Account, Contact, User } from './provisioning/records.ts';

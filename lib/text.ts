@@ -33,11 +33,22 @@ export function shellWord(text: string): string {
   return /^[\w@.:+=/-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
 }
 
-/** Decodes a file by its byte-order mark, as UTF-8 without one. Throws on bytes that are not valid. */
+/** By the byte-order mark, or by the zero byte that UTF-16 gives an ASCII first character. */
+export function unicodeEncodingOf([first, second]: Uint8Array): 'utf-8' | 'utf-16le' | 'utf-16be' {
+  if ((first === 0xff && second === 0xfe) || (first && second === 0)) return 'utf-16le';
+  return (first === 0xfe && second === 0xff) || (first === 0 && second) ? 'utf-16be' : 'utf-8';
+}
+
+/** Decodes UTF-8 or UTF-16, and throws on bytes that are not valid. */
 export function decodeText(bytes: Uint8Array): string {
-  const [first, second] = bytes;
-  let encoding = 'utf-8';
-  if ((first === 0xff && second === 0xfe) || (first && second === 0)) encoding = 'utf-16le';
-  if ((first === 0xfe && second === 0xff) || (first === 0 && second)) encoding = 'utf-16be';
-  return new TextDecoder(encoding, { fatal: true }).decode(bytes);
+  return new TextDecoder(unicodeEncodingOf(bytes), { fatal: true }).decode(bytes);
+}
+
+/** What Windows-1252 has at 0x80 to 0x9F. Some Node releases decode these as Latin-1 controls. */
+const WINDOWS_1252 = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ';
+
+export function decodeWindows1252(bytes: Uint8Array): string {
+  return Buffer.from(bytes)
+    .toString('latin1')
+    .replace(/[\x80-\x9f]/g, (char) => WINDOWS_1252.charAt(char.charCodeAt(0) - 0x80));
 }

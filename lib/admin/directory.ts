@@ -1,3 +1,5 @@
+import { asCsv } from '../bulk/export.ts';
+import { type ImportOptions, type ImportResult, importFile } from '../bulk/import.ts';
 import type { Org } from '../config/model.ts';
 import { BrokerError } from '../errors.ts';
 import type { Draft } from '../provisioning/draft.ts';
@@ -31,6 +33,10 @@ export interface Directory {
   erase(user: string): Promise<Erasure>;
   /** Only a contact who has no user. */
   removeContact(reference: string): Promise<Contact>;
+  /** Checks the whole file first. Bad rows are in the result, and a file that cannot be read throws. */
+  importCsv(kind: RecordKind, file: string, options?: ImportOptions): Promise<ImportResult>;
+  /** The header, then one row at a time. */
+  exportCsv(kind: RecordKind): AsyncIterable<string>;
   check(): Promise<CheckReport>;
   /** Newest first. */
   logins(connection: string, query?: HistoryQuery): Promise<LoginRecord[]>;
@@ -59,6 +65,10 @@ export async function directoryOf(table: Table, orgId: string): Promise<Director
     },
     erase: (user) => eraseUser(table, orgId, user),
     removeContact: (reference) => change((draft) => removeContact(draft, reference)),
+    importCsv: async (kind, file, options = {}) => importFile(table, await org(), kind, file, options),
+    async *exportCsv(kind) {
+      yield* asCsv(await org(), kind, listRecords(table, orgId, kind));
+    },
     check: async () => checkOrg(table, await org()),
     logins: async (connection, query = {}) =>
       (await listLogins(table, await own(connection), query, new Date())).filter((entry) => entry.org === orgId),

@@ -1,15 +1,9 @@
 import { BrokerError } from '../errors.ts';
 import type { Draft } from '../provisioning/draft.ts';
 import { canonicalId } from '../provisioning/ids.ts';
-import { type MatchKey, matchKey } from '../provisioning/match-keys.ts';
+import { NATURAL_KEYS } from '../provisioning/match-keys.ts';
 import type { RecordKind, RecordOf } from '../provisioning/records.ts';
 import { quote } from '../text.ts';
-
-const NATURAL_KEYS: Record<RecordKind, { name: string; key: (text: string) => MatchKey }> = {
-  User: { name: 'username', key: matchKey.username },
-  Contact: { name: 'email', key: matchKey.email },
-  Account: { name: 'number', key: matchKey.accountNumber },
-};
 
 /** The record with that ID, or else those with that username, email or account number. */
 export async function lookUp<K extends RecordKind>(draft: Draft, kind: K, reference: string): Promise<RecordOf[K][]> {
@@ -23,7 +17,7 @@ export async function lookUp<K extends RecordKind>(draft: Draft, kind: K, refere
 }
 
 export function noSuchRecord(kind: RecordKind, reference: string): BrokerError {
-  return new BrokerError(`No ${kind.toLowerCase()} has the ID or ${NATURAL_KEYS[kind].name} ${quote(reference)}.`);
+  return new BrokerError(`No ${kind.toLowerCase()} has the ID or ${NATURAL_KEYS[kind].field} ${quote(reference)}.`);
 }
 
 export async function lookUpOne<K extends RecordKind>(draft: Draft, kind: K, reference: string): Promise<RecordOf[K]> {

@@ -4,6 +4,7 @@ import manifest from '../../package.json' with { type: 'json' };
 import { BrokerError } from '../errors.ts';
 import { addApply } from './apply.ts';
 import { UsageError } from './arguments.ts';
+import { addBulkCommands } from './bulk.ts';
 import { addCredentialCommands } from './credentials.ts';
 import { addLocalCommands } from './local-commands.ts';
 import { addLogins } from './logins.ts';
@@ -31,6 +32,7 @@ const program = new Command('jit-broker')
   .exitOverride();
 addLocalCommands(program);
 addApply(program);
+addBulkCommands(program);
 addValidate(program);
 addMetadataCommands(program);
 addLogins(program);

@@ -1,27 +1,15 @@
 import type { Command } from 'commander';
-import { type Directory, directoryOf } from '../admin/directory.ts';
 import { noSuchRecord } from '../admin/lookup.ts';
 import type { DirectoryRecord, RecordKind } from '../provisioning/records.ts';
-import { jsonOption, pairs } from './arguments.ts';
+import { pairs } from './arguments.ts';
 import { columns, failUnless, report } from './output.ts';
-import { openTarget, type TargetOptions, withTargetOptions } from './target.ts';
-
-interface Options extends TargetOptions {
-  readonly org: string;
-  readonly json?: boolean;
-}
+import { inOrg, type OrgOptions, openOrg } from './target.ts';
 
 const REFERENCES: Record<RecordKind, string> = {
   User: 'an ID or a username',
   Contact: 'an ID or an email',
   Account: 'an ID or an account number',
 };
-
-const open = async (options: Options): Promise<Directory> =>
-  directoryOf((await openTarget(options)).table, options.org);
-
-const inOrg = (command: Command): Command =>
-  withTargetOptions(command.requiredOption('--org <id>', 'the org')).addOption(jsonOption());
 
 function describe(kind: RecordKind, record: DirectoryRecord | null): string[] {
   if (!record) return [];
@@ -47,8 +35,8 @@ function addGroup(
     inOrg(group.command(name).description(text).argument(`<${noun}>`, REFERENCES[kind]));
   verb('set', 'change fields; an empty value clears one')
     .argument('<FIELD=VALUE...>', 'the new values', pairs)
-    .action(async (reference: string, fields: [string, string][], options: Options) => {
-      const record = await (await open(options)).update(kind, reference, Object.fromEntries(fields));
+    .action(async (reference: string, fields: [string, string][], options: OrgOptions) => {
+      const record = await (await openOrg(options)).update(kind, reference, Object.fromEntries(fields));
       report(options, record, () => describe(kind, record));
     });
   return verb;
@@ -56,8 +44,8 @@ function addGroup(
 
 function addUser(program: Command): void {
   const verb = addGroup(program, 'User', 'show, change, freeze, relink or erase a user');
-  verb('show', 'print a user with their contact and account').action(async (reference: string, options: Options) => {
-    const directory = await open(options);
+  verb('show', 'print a user with their contact and account').action(async (reference: string, options: OrgOptions) => {
+    const directory = await openOrg(options);
     const [user] = await directory.find('User', reference);
     if (!user) throw noSuchRecord('User', reference);
     const [contact = null] = user.ContactId ? await directory.find('Contact', user.ContactId) : [];
@@ -72,23 +60,23 @@ function addUser(program: Command): void {
     ['freeze', 'refuse their logins and tokens, whatever the IdP sends'],
     ['unfreeze', 'lift a freeze'],
   ] as const) {
-    verb(name, text).action(async (reference: string, options: Options) => {
-      const user = await (await open(options))[name](reference);
+    verb(name, text).action(async (reference: string, options: OrgOptions) => {
+      const user = await (await openOrg(options))[name](reference);
       report(options, user, () => [`${user.Username} (${user.Id}) is ${user.IsFrozen ? 'frozen' : 'not frozen'}.`]);
     });
   }
   verb('relink', 'give a user another federation ID; the old one no longer signs in as them')
     .requiredOption('--connection <id>', 'the connection that asserts it')
     .requiredOption('--federation-id <id>', 'the new federation ID')
-    .action(async (reference: string, options: Options & { connection: string; federationId: string }) => {
-      const user = await (await open(options)).relink(reference, options);
+    .action(async (reference: string, options: OrgOptions & { connection: string; federationId: string }) => {
+      const user = await (await openOrg(options)).relink(reference, options);
       report(options, user, () => [
         `${user.Username} (${user.Id}) now signs in as ${user.FederationIdentifier} on ${options.connection}.`,
       ]);
     });
   verb('erase', 'remove a user, their contact and the personal data in their history, for good').action(
-    async (reference: string, options: Options) => {
-      const erasure = await (await open(options)).erase(reference);
+    async (reference: string, options: OrgOptions) => {
+      const erasure = await (await openOrg(options)).erase(reference);
       const contact = erasure.contactId ? ` and contact ${erasure.contactId}` : '';
       report(options, erasure, () => [
         `Erased user ${erasure.userId}${contact}, and the personal data of ${erasure.logins} logins.`,
@@ -99,8 +87,8 @@ function addUser(program: Command): void {
 
 function addShowable(program: Command, kind: 'Contact' | 'Account', description: string): ReturnType<typeof addGroup> {
   const verb = addGroup(program, kind, description);
-  verb('show', 'print every match, duplicates included').action(async (reference: string, options: Options) => {
-    const records = await (await open(options)).find(kind, reference);
+  verb('show', 'print every match, duplicates included').action(async (reference: string, options: OrgOptions) => {
+    const records = await (await openOrg(options)).find(kind, reference);
     if (records.length === 0) throw noSuchRecord(kind, reference);
     report(options, records, () => records.flatMap((record) => describe(kind, record)));
   });
@@ -113,15 +101,15 @@ export function addRecordCommands(program: Command): void {
     program,
     'Contact',
     'show, change or remove a contact',
-  )('remove', 'remove a contact who has no user').action(async (reference: string, options: Options) => {
-    const contact = await (await open(options)).removeContact(reference);
+  )('remove', 'remove a contact who has no user').action(async (reference: string, options: OrgOptions) => {
+    const contact = await (await openOrg(options)).removeContact(reference);
     report(options, contact, () => [`Removed contact ${contact.Id}.`]);
   });
   addShowable(program, 'Account', 'show or change an account');
   inOrg(program.command('check'))
     .description('verify every link and match key of an org')
-    .action(async (options: Options) => {
-      const result = await (await open(options)).check();
+    .action(async (options: OrgOptions) => {
+      const result = await (await openOrg(options)).check();
       const { users, contacts, accounts, matchKeys } = result.counts;
       report(options, result, () => [
         ...result.problems.map((problem) => `problem: ${problem}`),

@@ -1,4 +1,5 @@
 import { type Command, Option } from 'commander';
+import { type Directory, directoryOf } from '../admin/directory.ts';
 import type { KeyStore } from '../keys/key-ring.ts';
 import { secretsManagerKeyStore } from '../keys/secrets-manager.ts';
 import { DataFolder } from '../local/data-folder.ts';
@@ -8,7 +9,7 @@ import { readSetting } from '../store/configuration.ts';
 import { createTableIfMissing } from '../store/create-table.ts';
 import { Table } from '../store/table.ts';
 import { isLoopback } from '../urls.ts';
-import { UsageError, url } from './arguments.ts';
+import { jsonOption, UsageError, url } from './arguments.ts';
 import { own } from './shutdown.ts';
 
 /** Where the data is. */
@@ -63,4 +64,17 @@ export async function openTarget(options: TargetOptions): Promise<Target> {
   const baseUrl = async (): Promise<string> =>
     (await readSetting(table, 'deployment', 'current'))?.baseUrl ?? localUrl(DEFAULT_PORT);
   return { table, keyStore: folder.keyStore(), folder, isDeployed: false, baseUrl };
+}
+
+export interface OrgOptions extends TargetOptions {
+  readonly org: string;
+  readonly json?: boolean;
+}
+
+export function inOrg(command: Command): Command {
+  return withTargetOptions(command.requiredOption('--org <id>', 'the org')).addOption(jsonOption());
+}
+
+export async function openOrg(options: OrgOptions): Promise<Directory> {
+  return directoryOf((await openTarget(options)).table, options.org);
 }

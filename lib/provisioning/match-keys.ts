@@ -34,6 +34,13 @@ export const matchKey = {
   accountNumber: (number: string): MatchKey => ({ type: 'accountNumber', value: matchForm(number) }),
 };
 
+/** What people know a record by, when they do not have its ID. */
+export const NATURAL_KEYS: Record<RecordKind, { field: string; key: (text: string) => MatchKey }> = {
+  User: { field: 'Username', key: matchKey.username },
+  Contact: { field: 'Email', key: matchKey.email },
+  Account: { field: 'AccountNumber', key: matchKey.accountNumber },
+};
+
 export function nameOfKey(key: MatchKey): string {
   return `${key.type}:${key.value}`;
 }

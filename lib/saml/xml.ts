@@ -1,6 +1,6 @@
 import { type SaxesOptions, SaxesParser } from 'saxes';
 import { BrokerError, messageOf } from '../errors.ts';
-import { decodeText, shorten } from '../text.ts';
+import { decodeText, decodeWindows1252, shorten } from '../text.ts';
 
 export const NS = {
   protocol: 'urn:oasis:names:tc:SAML:2.0:protocol',
@@ -47,7 +47,7 @@ export function decodeXml(bytes: Uint8Array): string {
   const head = Buffer.from(bytes.subarray(0, 100)).toString('latin1');
   const legacy = /^<\?xml[^>]*encoding=["'](iso-8859-1|windows-1252)["']/i.test(head);
   try {
-    return legacy ? new TextDecoder('windows-1252').decode(bytes) : decodeText(bytes);
+    return legacy ? decodeWindows1252(bytes) : decodeText(bytes);
   } catch {
     throw new XmlError('It is not UTF-8 or UTF-16 text.');
   }

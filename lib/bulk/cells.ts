@@ -1,0 +1,73 @@
+import { trimXmlSpace } from '../provisioning/federation-id.ts';
+import type { Field } from '../provisioning/fields.ts';
+import { InvalidValue } from '../provisioning/values.ts';
+import { quote } from '../text.ts';
+import { type DateOrder, readDate } from './dates.ts';
+import { readNumber } from './numbers.ts';
+
+/** Between a cell and a field's text, in both directions. What `writeCell` writes, `readCell` reads back exactly. */
+
+export interface Dialect {
+  readonly commaSeparated: boolean;
+  readonly dateOrder?: DateOrder;
+}
+
+const EXPORTED: Dialect = { commaSeparated: true };
+const FORMULA_START = /^\s*[=+\-@＝＋－＠]/;
+const TRUE = /^(t|y|yes|on|checked|wahr|ja|vrai|oui|verdadero|verdadeiro|vero|waar|s[ií])$/i;
+const FALSE = /^(f|n|no|off|unchecked|falsch|nein|faux|non|falso|onwaar)$/i;
+
+/** How Salesforce sometimes writes a lookup that is not set. */
+const NO_ID = /^0{15}(AAA)?$/;
+
+function refuseDamage(text: string): void {
+  const damaged = (how: string): never => {
+    throw new InvalidValue(`is ${quote(text)}, ${how}`);
+  };
+  if (/^-?\d([.,]\d+)?E\+\d+$/i.test(text))
+    damaged('a number that a spreadsheet has shortened. Export it again, with the column as text');
+  if (/^#(N\/A|NAME\?|VALUE!|REF!|DIV\/0!|NUM!|NULL!|#{3,})$/.test(text)) damaged("a spreadsheet's error value");
+  if (/\ufffd|(?![\t\n\r\x80-\x9f])\p{Cc}/u.test(text)) damaged('which has a damaged or a control character');
+}
+
+/** Undoes what spreadsheets and Salesforce's exports do to a value. */
+function interpret(field: Field, cell: string, { commaSeparated, dateOrder }: Dialect): string {
+  // Both are ways of keeping leading zeros in Excel.
+  const text = cell.replace(/^="([^"]*)"$/, '$1').replace(/^'(\d+)$/, '$1');
+  refuseDamage(text);
+  if (field.type === 'boolean') return TRUE.test(text) ? 'true' : FALSE.test(text) ? 'false' : text;
+  if (field.type === 'date') return readDate(text, dateOrder);
+  if (field.type === 'decimal' || field.type === 'integer')
+    return readNumber(text, field.type === 'integer', commaSeparated);
+  if (field.type === 'timeZone') return /^\(GMT.*\(([\w/+-]+)\)$/.exec(text)?.[1] ?? text;
+  if (field.target === 'User' && /^\p{L}+(\s\p{L}+\.?)+$/u.test(text))
+    throw new InvalidValue(`is the name ${quote(text)}, and must be a user's ID`);
+  // Invisible, so they would make a key that looks right and matches nothing.
+  const isKey = field.type === 'email' || field.type === 'reference' || field.name === 'AccountNumber';
+  const visible = isKey ? text.replace(/\p{Cf}/gu, '') : text;
+  return field.name.endsWith('Id') && NO_ID.test(visible) ? '' : visible;
+}
+
+function needsEscape(field: Field, text: string): boolean {
+  const bare = text.replace(/^'+/, '');
+  const survives = (value: string): boolean => {
+    try {
+      return interpret(field, value, EXPORTED) === value;
+    } catch {
+      return false;
+    }
+  };
+  return FORMULA_START.test(bare) || !survives(bare) || (bare !== text && !survives(`'${bare}`));
+}
+
+/** A leading apostrophe keeps a cell from becoming a formula, or from being interpreted on its way back. */
+export function writeCell(field: Field, text: string): string {
+  return needsEscape(field, text) ? `'${text}` : text;
+}
+
+/** Gives the field's text, which is empty for an empty cell. Throws `InvalidValue`. */
+export function readCell(field: Field, cell: string, dialect: Dialect): string {
+  const text = field.name === 'FederationIdentifier' ? trimXmlSpace(cell) : cell.trim();
+  if (text.trim() === '') return '';
+  return text.startsWith("'") && needsEscape(field, text.slice(1)) ? text.slice(1) : interpret(field, text, dialect);
+}

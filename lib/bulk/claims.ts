@@ -1,0 +1,46 @@
+import { keysOf, nameOfKey } from '../provisioning/match-keys.ts';
+import type { DirectoryRecord, RecordKind } from '../provisioning/records.ts';
+import { foldCase } from '../text.ts';
+import type { ValuesRow } from './rows.ts';
+import { type ImportTarget, KEY_FIELDS, MAX_DUPLICATES, RowError } from './stage-row.ts';
+
+/** Finds rows of one file that contradict each other. It keeps a few short strings a row, and no records. */
+export class Claims {
+  readonly #kind: RecordKind;
+  readonly #scopesIgnoringCase: ReadonlySet<unknown>;
+  readonly #records = new Map<string, number>();
+  readonly #keys = new Map<string, { row: number; count: number; exclusive: boolean }>();
+
+  constructor({ kind, connections }: ImportTarget) {
+    this.#kind = kind;
+    this.#scopesIgnoringCase = new Set(
+      connections.filter(({ federationId }) => federationId.ignoreCase).map(({ identityScope }) => identityScope),
+    );
+  }
+
+  add({ number: row, values }: ValuesRow, record: DirectoryRecord): void {
+    // A row without an Id is found by its key, so no other row may have that key.
+    const exclusive = this.#kind === 'User' || values.Id === undefined;
+    for (const key of keysOf(this.#kind, record)) {
+      const field = KEY_FIELDS[key.type];
+      const exact = key.type === 'federationId' ? String(record.FederationIdentifier) : '';
+      const name = nameOfKey(key) + (this.#scopesIgnoringCase.has(record.IdentityScope) ? foldCase(exact) : exact);
+      const earlier = this.#keys.get(name);
+      if (!earlier) this.#keys.set(name, { row, count: 1, exclusive });
+      else if (exclusive || earlier.exclusive) {
+        throw new RowError(
+          field,
+          `Row ${earlier.row} has the same value.${this.#kind === 'User' ? '' : ' To keep both, give each its own Id.'}`,
+        );
+      } else if (++earlier.count > MAX_DUPLICATES)
+        throw new RowError(field, `At most ${MAX_DUPLICATES} records can share a value. Leave a placeholder empty.`);
+    }
+    const same = this.#records.get(record.Id);
+    if (same) throw new RowError('Id', `Row ${same} is the same record.`);
+    this.#records.set(record.Id, row);
+  }
+
+  has(id: string): boolean {
+    return this.#records.has(id);
+  }
+}

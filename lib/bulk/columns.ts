@@ -1,0 +1,75 @@
+import type { Org } from '../config/model.ts';
+import { type Field, fieldsOf } from '../provisioning/fields.ts';
+import { MAX_ID_LENGTH } from '../provisioning/ids.ts';
+import type { RecordKind } from '../provisioning/records.ts';
+
+/** What Salesforce's reports call a field, where that is not just its name with spaces. */
+const LABELS: Record<RecordKind, Record<string, string>> = {
+  Account: { Employees: 'NumberOfEmployees', 'SIC Code': 'Sic' },
+  Contact: {
+    Mobile: 'MobilePhone',
+    'Business Phone': 'Phone',
+    'Business Fax': 'Fax',
+    Assistant: 'AssistantName',
+    'Asst. Phone': 'AssistantPhone',
+    'Email Opt Out': 'HasOptedOutOfEmail',
+    'Fax Opt Out': 'HasOptedOutOfFax',
+    'Allow Customer Portal Self-Registration': 'CanAllowPortalSelfReg',
+    'Email Address': 'Email',
+  },
+  User: {
+    Active: 'IsActive',
+    Profile: 'ProfileId',
+    'Profile Name': 'ProfileId',
+    'Role ID': 'UserRoleId',
+    'Role Name': 'UserRoleId',
+    'Federation ID': 'FederationIdentifier',
+    'SAML Federation ID': 'FederationIdentifier',
+    Nickname: 'CommunityNickname',
+    Mobile: 'MobilePhone',
+    Cell: 'MobilePhone',
+    'Time Zone': 'TimeZoneSidKey',
+    'Email Address': 'Email',
+  },
+};
+
+/** The columns of an export, in order: the fields, and what only the broker sets. */
+export function columnsOf(org: Org, kind: RecordKind): Field[] {
+  const own = (name: string, type: Field['type'], maxLength: number): Field => ({
+    kind,
+    name,
+    type,
+    maxLength,
+    clearable: false,
+  });
+  const brokers = kind === 'User' ? [own('IdentityScope', 'text', 64), own('IsFrozen', 'boolean', 40)] : [];
+  return [own('Id', 'reference', MAX_ID_LENGTH), ...fieldsOf(org, kind), ...brokers];
+}
+
+const simplify = (heading: string): string =>
+  heading
+    .normalize('NFKC')
+    .toLowerCase()
+    .replace(/zip\W*postal code/, 'postalcode')
+    .replace(/state\W*province/, 'state')
+    .replace(/[^\p{L}\d]/gu, '');
+
+/** Gives a function that finds the column for a heading: an API name in any case, or a report's label. */
+export function columnFinder(org: Org, kind: RecordKind): (heading: string) => Field | undefined {
+  const columns = columnsOf(org, kind);
+  const spellings = [
+    ...Object.entries(LABELS[kind]).map(
+      ([label, name]) => [label, columns.find((column) => column.name === name)] as const,
+    ),
+    ...columns.flatMap((column) => [column.name, column.alias ?? column.name].map((name) => [name, column] as const)),
+  ];
+  const known = new Map(spellings.map(([name, column]) => [simplify(name), column]));
+  const prefix = kind.toLowerCase();
+  return (heading) => {
+    const name = simplify(heading);
+    const exact = columns.find((column) => column.name.toLowerCase() === heading.trim().toLowerCase());
+    // "Account Name" is Name, but a report's "Account Owner" holds a person's name and not their ID.
+    const unprefixed = name.startsWith(prefix) && name !== `${prefix}owner` ? name.slice(prefix.length) : '';
+    return exact ?? known.get(name) ?? known.get(unprefixed);
+  };
+}

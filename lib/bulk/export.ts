@@ -1,0 +1,33 @@
+import { stringify } from 'csv-stringify/sync';
+import type { Org } from '../config/model.ts';
+import type { DirectoryRecord, RecordKind } from '../provisioning/records.ts';
+import { writeCell } from './cells.ts';
+import { columnsOf } from './columns.ts';
+
+/** Where the list separator is a semicolon, a spreadsheet would split an unquoted cell at one. */
+const line = (cells: string[]): string => stringify([cells], { quoted_match: /[;\t|\r\n]/ });
+
+export async function* asCsv(
+  org: Org,
+  kind: RecordKind,
+  records: AsyncIterable<DirectoryRecord>,
+): AsyncGenerator<string> {
+  const columns = columnsOf(org, kind);
+  yield line(columns.map(({ name }) => name));
+  for await (const record of records) {
+    yield line(
+      columns.map((column) =>
+        record[column.name] === undefined ? '' : writeCell(column, String(record[column.name])),
+      ),
+    );
+  }
+}
+
+export async function* asJson(records: AsyncIterable<DirectoryRecord>): AsyncGenerator<string> {
+  let before = '[\n';
+  for await (const { Id, ...fields } of records) {
+    yield `${before}  ${JSON.stringify({ Id, ...fields })}`;
+    before = ',\n';
+  }
+  yield before === ',\n' ? '\n]\n' : '[]\n';
+}

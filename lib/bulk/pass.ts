@@ -1,0 +1,76 @@
+import type { RecordFile, RowProblem, ValuesRow } from './rows.ts';
+import { dataRows, type Row } from './sheet.ts';
+import { RowError, type StagedRow } from './stage-row.ts';
+
+const CHARACTERS_PER_COMMIT = 200_000;
+const COMMITS_AT_ONCE = 4;
+const MAX_PROBLEMS = 100;
+
+/** One reading of the file, in batches. A few run at once, and their results are taken in the file's order. */
+export class Pass {
+  readonly counts = { created: 0, updated: 0, unchanged: 0 };
+  readonly problems: RowProblem[] = [];
+  readonly footer: Row[] = [];
+  problemCount = 0;
+  readonly #file: RecordFile;
+
+  constructor(file: RecordFile) {
+    this.#file = file;
+  }
+
+  async run(
+    batchSize: number,
+    stage: (rows: ValuesRow[]) => Promise<(StagedRow | RowError)[]>,
+    accept: (row: ValuesRow, staged: StagedRow) => void,
+    onProgress: (rows: number) => void,
+  ): Promise<void> {
+    const running: Promise<() => void>[] = [];
+    let done = 0;
+    const settle = (rows: ValuesRow[], results: (StagedRow | RowError)[]) => (): void => {
+      for (const [index, row] of rows.entries()) this.#tally(row, results[index] as StagedRow | RowError, accept);
+      done += rows.length;
+      onProgress(done);
+    };
+    try {
+      for await (const rows of this.#batches(batchSize)) {
+        const batch = stage(rows).then((results) => settle(rows, results));
+        // It is awaited in its turn, and must not count as unhandled until then.
+        batch.catch(() => {});
+        running.push(batch);
+        if (running.length === COMMITS_AT_ONCE) (await running.shift())?.();
+      }
+      for (const batch of running) (await batch)();
+    } finally {
+      await Promise.allSettled(running);
+    }
+  }
+
+  #report(problem: RowProblem): void {
+    if (++this.problemCount <= MAX_PROBLEMS) this.problems.push(problem);
+  }
+
+  #tally(row: ValuesRow, result: StagedRow | RowError, accept: (row: ValuesRow, staged: StagedRow) => void): void {
+    try {
+      if (result instanceof RowError) throw result;
+      accept(row, result);
+      this.counts[result.action]++;
+    } catch (error) {
+      if (!(error instanceof RowError)) throw error;
+      this.#report({ row: row.number, column: this.#file.headingOf(error.field), cause: error.message });
+    }
+  }
+
+  async *#batches(size: number): AsyncGenerator<ValuesRow[]> {
+    const batch: ValuesRow[] = [];
+    let characters = 0;
+    for await (const cells of dataRows(this.#file.sheet, (row) => this.footer.push(row))) {
+      const row = this.#file.read(cells, (problem) => this.#report(problem));
+      if (row) batch.push(row);
+      characters += cells.cells.reduce((sum, cell) => sum + cell.length, 0);
+      if (batch.length < size && characters < CHARACTERS_PER_COMMIT) continue;
+      characters = 0;
+      yield batch.splice(0);
+    }
+    yield batch;
+  }
+}

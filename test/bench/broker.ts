@@ -1,0 +1,152 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { writeFileSync } from 'node:fs';
+import { Agent, request } from 'node:http';
+import { join } from 'node:path';
+import { text } from 'node:stream/consumers';
+import { startFaultProxy } from '../support/fault-proxy.ts';
+import { authnRequestIn, authorize, parametersOf, redeem, WEB } from '../support/oidc.ts';
+import { createWorld, IDP, ORG, person } from '../support/world.ts';
+import { inParallel, inTurn, round, timed } from './measure.ts';
+
+const agent = new Agent({ keepAlive: true });
+
+async function post(url, headers, body) {
+  const [response] = await once(request(url, { method: 'POST', agent, headers }).end(body), 'response');
+  const answer = await text(response);
+  if (response.statusCode !== 200) throw new Error(`HTTP ${response.statusCode}: ${answer}`);
+}
+
+async function succeeds(reply) {
+  if ((await reply).status !== 200) throw new Error((await reply).body);
+}
+
+/** First logins that match a contact, and returning ones, in the worlds of 1,000 and 100,000 contacts in turn. */
+export async function measureDirectorySize(contenders) {
+  const [rounds, warmUps] = [200, 100];
+  const measure = () => {
+    const entries = Object.entries(contenders).map(([contacts, world]) => {
+      const responses = Array.from({ length: rounds + warmUps }, (_, index) => world.response(person(`p${index}`)));
+      return [contacts, () => succeeds(world.post(responses.pop()))];
+    });
+    return inTurn(Object.fromEntries(entries), rounds, warmUps);
+  };
+  const row = (login, ms) => ({
+    login,
+    msAt1000: ms[1000],
+    msAt100000: ms[100_000],
+    ratio: round(ms[100_000] / ms[1000]),
+  });
+  return [row('first', await measure()), row('returning', await measure())];
+}
+
+/** Returning logins through the real `dev` command, beside the same database calls sent with nothing around them. */
+export async function measureThroughput(endpoint, cwd) {
+  const [people, logins, width] = [50, 1500, 8];
+  const proxy = await startFaultProxy(endpoint);
+  const world = await createWorld(endpoint, { via: proxy.endpoint });
+  for (let index = 0; index < people; index++) await succeeds(world.signIn(person(`p${index}`)));
+  proxy.calls.length = 0;
+  await succeeds(world.signIn(person('p0')));
+  const calls = proxy.calls.filter(({ input }) => !JSON.stringify(input).includes('config#'));
+  proxy.stop();
+
+  const { acsUrl, entityId } = world.sp();
+  writeFileSync(
+    join(cwd, 'config.json'),
+    JSON.stringify({ orgs: [ORG], connections: [{ id: 'idp', org: 'acme', idp: IDP, acsUrl, spEntityId: entityId }] }),
+  );
+  const command = [join(import.meta.dirname, '../../lib/cli/main.ts'), 'dev', '--port', '0', '--config', 'config.json'];
+  const dev = spawn(process.execPath, [...command, '--endpoint', endpoint, '--table', world.tableName], {
+    cwd,
+    stdio: ['ignore', 'pipe', 'ignore'],
+  });
+  try {
+    const baseUrl = /http\S+/.exec(await once(dev.stdout, 'data'))[0];
+    const bodies = Array.from(
+      { length: 2 * logins },
+      (_, index) => `SAMLResponse=${encodeURIComponent(btoa(world.response(person(`p${index % people}`))))}`,
+    );
+    const throughDev = () =>
+      post(`${baseUrl}/saml/idp/acs`, { 'content-type': 'application/x-www-form-urlencoded' }, bodies.pop());
+    const { pk } = calls.at(-1).input.Item;
+    const bare = async () => {
+      const fresh = `login#${Math.random()}`;
+      for (const { operation, input } of calls) {
+        const headers = {
+          'x-amz-target': `DynamoDB_20120810.${operation}`,
+          'content-type': 'application/x-amz-json-1.0',
+          authorization:
+            'AWS4-HMAC-SHA256 Credential=local/20260101/us-east-1/dynamodb/aws4_request, SignedHeaders=host, Signature=0',
+        };
+        await post(endpoint, headers, JSON.stringify(input).replaceAll(pk.S, fresh));
+      }
+    };
+    const perSecond = async (work) => {
+      await inParallel(logins, width, work);
+      return Math.round((logins * 1000) / (await timed(() => inParallel(logins, width, work))));
+    };
+    return [{ throughDev: await perSecond(throughDev), bareDatabaseCalls: await perSecond(bare) }];
+  } finally {
+    dev.kill();
+    await once(dev, 'close');
+    agent.destroy();
+  }
+}
+
+/** DynamoDB's own rule for the size of a value. */
+function sizeOf(value) {
+  const [[type, content]] = Object.entries(value);
+  if (type === 'S') return Buffer.byteLength(content);
+  if (type === 'N') return Math.ceil(content.length / 2) + 1;
+  if (type === 'M') return 3 + Object.keys(content).length + itemSize(content);
+  if (type === 'L') return 3 + content.reduce((sum, entry) => sum + 1 + sizeOf(entry), 0);
+  return 1;
+}
+
+const itemSize = (item) =>
+  Object.entries(item).reduce((sum, [name, value]) => sum + Buffer.byteLength(name) + sizeOf(value), 0);
+const writeUnits = (item) => Math.ceil(itemSize(item) / 1024);
+
+/** Every item here is under 4 KB, so each key read is one unit. A write in a transaction counts twice. */
+function unitsOf(calls, counted) {
+  const units = { readUnits: 0, writeUnits: 0 };
+  for (const { operation, input } of calls) {
+    const keys = Object.values(input.RequestItems ?? {})[0]?.Keys ?? [];
+    units.readUnits += keys.filter(({ pk }) => !/^config#(org|connection|client)$/.test(pk.S)).length;
+    for (const { Item } of input.TransactItems?.map((action) => action.Put ?? {}) ?? (input.Item ? [input] : [])) {
+      units.writeUnits += (Item ? writeUnits(Item) : 1) * (operation === 'TransactWriteItems' ? 2 : 1);
+      // The history index is written only when its attributes change.
+      if (!Item?.entry || counted.has(Item.pk.S)) continue;
+      counted.add(Item.pk.S);
+      const { grant, handoff, rev, expiresAt, ...projected } = Item;
+      units.writeUnits += writeUnits(projected);
+    }
+  }
+  return units;
+}
+
+/** Capacity units from the calls that real logins make, with the configuration cached. */
+export async function measureCapacity(endpoint) {
+  const proxy = await startFaultProxy(endpoint);
+  const world = await createWorld(endpoint, { via: proxy.endpoint, clients: [WEB] });
+  const counted = new Set();
+  const throughApplication = async () => {
+    const inResponseTo = authnRequestIn(await authorize(world)).id;
+    return redeem(world, parametersOf(await world.signIn(person('ada'), { inResponseTo })).code);
+  };
+  const results = [];
+  for (const [login, run] of Object.entries({
+    'first, new company': () => world.signIn(person('ada')),
+    'first, known company': () => world.signIn(person('bob')),
+    'returning, one field changed': () => world.signIn(person('bob', { 'User.Title': 'Analyst' })),
+    'returning, nothing changed': () => world.signIn(person('ada')),
+    'the same, from authorize to token': throughApplication,
+  })) {
+    proxy.calls.length = 0;
+    await succeeds(run());
+    results.push({ login, ...unitsOf(proxy.calls, counted) });
+  }
+  proxy.stop();
+  return results;
+}

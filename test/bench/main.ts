@@ -1,0 +1,59 @@
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { parseArgs } from 'node:util';
+import { own, stopAll, stopOnSignals } from '../../lib/cli/shutdown.ts';
+import { startThrowawayDatabase } from '../../lib/local/dynamodb-local.ts';
+import { measureCapacity, measureDirectorySize, measureThroughput } from './broker.ts';
+import { measureLoading, measureMemory } from './bundle.ts';
+import { measureCostlyInput } from './costly-input.ts';
+import { importContacts } from './import.ts';
+import { measureValidation } from './validate.ts';
+
+/** `npm run bench -- [--json] [NAME…]`. docs/performance.md has the method. */
+
+const { values: options, positionals } = parseArgs({ options: { json: { type: 'boolean' } }, allowPositionals: true });
+const folder = mkdtempSync(join(tmpdir(), 'jit-broker-bench-'));
+await own(async () => ({ stop: async () => rmSync(folder, { recursive: true }) }));
+
+let database;
+const withDatabase = (measure) => async () => {
+  database ??= await own(startThrowawayDatabase);
+  return measure(database.endpoint, folder);
+};
+const imports = {};
+async function imported(rows) {
+  imports[rows] ??= await withDatabase((endpoint) => importContacts(endpoint, folder, rows))();
+  return imports[rows];
+}
+
+const MEASURES = {
+  validate: measureValidation,
+  costlyInput: measureCostlyInput,
+  load: withDatabase(measureLoading),
+  capacity: withDatabase(measureCapacity),
+  throughput: withDatabase(measureThroughput),
+  memory: withDatabase(measureMemory),
+  import: async () => [
+    (await imported(1000)).result,
+    (await imported(10_000)).result,
+    (await imported(100_000)).result,
+  ],
+  directorySize: async () =>
+    measureDirectorySize({ 1000: (await imported(1000)).world, 100000: (await imported(100_000)).world }),
+};
+
+stopOnSignals();
+try {
+  const unknown = positionals.find((name) => !Object.hasOwn(MEASURES, name));
+  if (unknown) throw new Error(`${unknown} is not one of: ${Object.keys(MEASURES).join(', ')}`);
+  const results = {};
+  for (const name of positionals.length > 0 ? positionals : Object.keys(MEASURES)) {
+    console.error(`${name}…`);
+    results[name] = await MEASURES[name]();
+    if (!options.json) console.table(results[name]);
+  }
+  if (options.json) console.log(JSON.stringify(results, null, 2));
+} finally {
+  await stopAll();
+}

@@ -5,7 +5,7 @@ import { listSettings, readSetting } from './store/configuration.ts';
 import type { Table } from './store/table.ts';
 import type { Telemetry } from './telemetry.ts';
 
-export const CONFIG_CACHE_MS = 10_000;
+const CONFIG_CACHE_MS = 10_000;
 
 /** Time kept back from an invocation's work, to record a refusal and answer. */
 const RESERVE_MS = 2000;

@@ -53,7 +53,7 @@ export const KEY_FIELDS: Record<MatchKey['type'], string> = {
   accountNumber: 'AccountNumber',
 };
 
-export function naturalKeyOf(kind: RecordKind, values: Values | DirectoryRecord): MatchKey | undefined {
+function naturalKeyOf(kind: RecordKind, values: Values | DirectoryRecord): MatchKey | undefined {
   const { field, key } = NATURAL_KEYS[kind];
   return values[field] === undefined ? undefined : key(String(values[field]));
 }

@@ -37,7 +37,7 @@ export function instantOrAge(text: string): Date {
   throw new InvalidArgumentError('Give an age like 30m, 12h or 7d, or an instant like 2026-01-31T09:30:00Z.');
 }
 
-export function splitPair(text: string): [name: string, value: string] {
+function splitPair(text: string): [name: string, value: string] {
   const equals = text.indexOf('=');
   if (equals < 1) throw new InvalidArgumentError('Give NAME=VALUE.');
   return [text.slice(0, equals), text.slice(equals + 1)];

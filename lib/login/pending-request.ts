@@ -8,7 +8,7 @@ import { type PendingRequest, saveRequest } from '../store/requests.ts';
 import { cannotStart } from './refusals.ts';
 
 /** Long enough to enrol a second factor or reset a password at the IdP. */
-export const REQUEST_LIFETIME_MS = 15 * 60_000;
+const REQUEST_LIFETIME_MS = 15 * 60_000;
 
 /** Opens a request that the IdP can answer once. */
 export async function startLogin(

@@ -35,7 +35,7 @@ export interface Handoff extends OneTimeSecret {
   readonly client: string;
 }
 
-export const CODE_LIFETIME_MS = 60_000;
+const CODE_LIFETIME_MS = 60_000;
 export const HANDOFF_LIFETIME_MS = 60_000;
 
 /** A plain hash is enough for secrets, since each has 256 random bits. It is also PKCE's S256. */

@@ -10,7 +10,7 @@ import { portalSteps } from './standard-steps.ts';
 import type { LoginWork } from './unit-of-work.ts';
 import type { FieldInput } from './values.ts';
 
-export const HANDLER_TIME_LIMIT_MS = 5000;
+const HANDLER_TIME_LIMIT_MS = 5000;
 
 export interface HandlerRun {
   readonly name: string;
@@ -24,7 +24,7 @@ export interface HandlerRun {
   readonly work: LoginWork;
 }
 
-export function isHandler(value: unknown): value is JitHandler {
+function isHandler(value: unknown): value is JitHandler {
   const candidate = value as Partial<JitHandler> | null | undefined;
   return typeof candidate?.createUser === 'function' && typeof candidate.updateUser === 'function';
 }

@@ -26,7 +26,7 @@ export function signsRequests(connection: Connection): boolean {
   return connection.signRequests ?? connection.idp.wantsSignedRequests;
 }
 
-export function keyDescriptor(use: 'signing' | 'encryption', certificate: string): string {
+function keyDescriptor(use: 'signing' | 'encryption', certificate: string): string {
   const keyInfo = tag(
     'ds:KeyInfo',
     { 'xmlns:ds': NS.signature },

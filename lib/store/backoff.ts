@@ -1,8 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ContentionError, UnavailableError } from '../errors.ts';
+import type { TransientFault } from './faults.ts';
 
 const MAX_FAULTS = 10;
-const MAX_FAULTY_MS = 3000;
+/** One call that never answers may be a lost packet. */
+const MAX_TIMEOUTS = 2;
 
 /** A commit cut off by the deadline may still happen, so no new try starts this close to it. */
 const LAST_TRY_MS = 1000;
@@ -12,7 +14,7 @@ export class Backoff {
   readonly #deadline: number;
   #races = 0;
   #faults = 0;
-  #faultyMs = 0;
+  #timeouts = 0;
 
   constructor(deadline: number) {
     this.#deadline = deadline - Math.min(LAST_TRY_MS, (deadline - Date.now()) / 3);
@@ -26,11 +28,9 @@ export class Backoff {
   }
 
   /** Nobody made progress, so give up early: a prompt 503 serves a visitor better than a long wait. */
-  async afterFault(fault: UnavailableError, spentMs: number): Promise<void> {
-    this.#faults++;
-    // The first slow call may be one lost packet, so it does not count.
-    if (this.#faults > 1) this.#faultyMs += spentMs;
-    const exhausted = this.#faults >= MAX_FAULTS || this.#faultyMs >= MAX_FAULTY_MS;
+  async afterFault(fault: TransientFault): Promise<void> {
+    if (fault.timedOut) this.#timeouts++;
+    const exhausted = ++this.#faults >= MAX_FAULTS || this.#timeouts >= MAX_TIMEOUTS;
     if (exhausted || !(await this.#pause(this.#faults, 250))) throw new UnavailableError(fault.message);
   }
 

@@ -34,10 +34,8 @@ export interface SettingItem<K extends SettingKind> extends Item {
 /** IDs become parts of keys and URLs. */
 export const ID_PATTERN = /^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$/;
 
-export const CONFIG_PARTITION_PREFIX = 'config#';
-
-export function settingKey(kind: SettingKind, id: string): ItemKey {
-  return { pk: `${CONFIG_PARTITION_PREFIX}${kind}`, sk: id };
+function settingKey(kind: SettingKind, id: string): ItemKey {
+  return { pk: `config#${kind}`, sk: id };
 }
 
 export async function readSetting<K extends SettingKind>(

@@ -4,7 +4,14 @@ import { BrokerError, messageOf, UnavailableError } from '../errors.ts';
 export class LostRace extends Error {}
 
 /** One call failed in a way that may pass. A write may or may not have happened. */
-export class TransientFault extends UnavailableError {}
+export class TransientFault extends UnavailableError {
+  readonly timedOut: boolean;
+
+  constructor(message: string, timedOut = false) {
+    super(message);
+    this.timedOut = timedOut;
+  }
+}
 
 interface SdkError extends Error {
   readonly code?: string;
@@ -22,14 +29,15 @@ export function translate(thrown: unknown, tableName: string): Error {
   if (names.some((name) => RACES.test(name))) return new LostRace(error.message);
 
   const status = error.$metadata?.httpStatusCode;
-  const brokeOff = error.code !== undefined || /^(Timeout|Abort)Error$/.test(error.name);
+  const timedOut = error.name === 'AbortError';
+  const brokeOff = timedOut || error.code !== undefined || error.name === 'TimeoutError';
   // A 200 that still threw is a reply cut short.
   const serverSide = status !== undefined && (status >= 500 || status === 200);
   if (brokeOff || serverSide || names.some((name) => THROTTLES.test(name))) {
-    return new TransientFault(`DynamoDB is not available: ${error.message || error.code || error.name}`);
+    return new TransientFault(`DynamoDB is not available: ${error.message || error.code || error.name}`, timedOut);
   }
   if (error.name === 'ResourceNotFoundException') {
-    return new BrokerError(`The table "${tableName}" does not exist. "jit-broker apply FILE" creates a local one.`);
+    return new BrokerError(`The table "${tableName}" does not exist.`);
   }
   return new BrokerError(`DynamoDB refused a call (${error.name}): ${messageOf(error)}`, { cause: error });
 }

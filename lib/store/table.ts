@@ -176,7 +176,7 @@ export class Table {
       const unprocessed = reply.UnprocessedKeys?.[this.#name]?.Keys ?? [];
       if (unprocessed.length === 0) return items;
       if (unprocessed.length < Keys.length) await backoff.afterRace();
-      else await backoff.afterFault(new TransientFault('DynamoDB is throttling reads.'), 0);
+      else await backoff.afterFault(new TransientFault('DynamoDB is throttling reads.'));
       Keys = unprocessed;
     }
   }
@@ -184,12 +184,11 @@ export class Table {
   async #retry<T>(send: (options: CallOptions) => Promise<T>): Promise<T> {
     const backoff = this.backoff();
     for (;;) {
-      const started = Date.now();
       try {
         return await this.#call(send);
       } catch (error) {
         if (error instanceof LostRace) await backoff.afterRace();
-        else if (error instanceof TransientFault) await backoff.afterFault(error, Date.now() - started);
+        else if (error instanceof TransientFault) await backoff.afterFault(error);
         else throw error;
       }
     }

@@ -111,7 +111,6 @@ export async function atomically<T>(table: Table, plan: (transaction: Transactio
     }
 
     const writes = transaction.writes();
-    const started = Date.now();
     try {
       if (writes.length > 0) await table.write(writes);
       return result;
@@ -120,7 +119,7 @@ export async function atomically<T>(table: Table, plan: (transaction: Transactio
       else if (error instanceof TransientFault) {
         const witness = writes.find((write) => write.item)?.key;
         if (witness) unanswered.push({ witness, rev: transaction.rev, result });
-        await backoff.afterFault(error, Date.now() - started);
+        await backoff.afterFault(error);
       } else throw error;
     }
   }

@@ -8,8 +8,8 @@ export const WINDOWS_1252 = 'windows-1252';
 
 const ADVICE = 'Save it as CSV UTF-8, or name its encoding with --encoding.';
 
-/** Western text seldom has four accented letters in a row, and other scripts have little else. */
-const OTHER_CODE_PAGE = /[\xc0-\xff]{4}|[\x80-\xff]{6}|[\x81\x8d\x8f\x90\x9d]/;
+/** Western text seldom has four accented letters in a row, or the rare signs that start Japanese characters. */
+const OTHER_CODE_PAGE = /[\xc0-\xff]{4}|[\x80-\xff]{6}|[\x81\x8d\x8f\x90\x9d]|[\x82\x83\x88\x89][\x40-\xff]/;
 const UTF8_SEQUENCE = /[\xc2-\xc5][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}/;
 
 /** A label such as `shift_jis`, in its standard spelling. */

@@ -147,6 +147,7 @@ describe('a file', () => {
     ['Name,Phone\na,1\n"b,2\nc,3\n', /row 3: a quotation mark is never closed/],
     [Buffer.from('PK\x03\x04....'), /workbook/],
     [Buffer.from('Name\nok\n\xd0\xee\xec\xe0\xf8\xea\xe0\n', 'latin1'), /line 3 .*--encoding/],
+    [Buffer.from('Name\n\x83V\x83H\n', 'latin1'), /line 2 .*--encoding/],
     [Buffer.concat([Buffer.from('Name\nMüller\n'), Buffer.from('S\xf6hne\n', 'latin1')]), /not all UTF-8/],
   ])('that cannot be read (%#) says why', async (content, message) => {
     await expect(check(content)).rejects.toThrow(message);

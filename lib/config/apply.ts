@@ -49,6 +49,16 @@ function changedKeys(before: object, after: object): string[] {
   return [...new Set([...old.keys(), ...next.keys()])].filter((key) => !isDeepStrictEqual(old.get(key), next.get(key)));
 }
 
+function dropWarnings(before: Org | undefined, after: Org): string[] {
+  return (['profiles', 'roles'] as const).flatMap((list) =>
+    (before?.[list] ?? [])
+      .filter(({ id }) => !after[list].some((kept) => kept.id === id))
+      .map(
+        ({ name }) => `Org ${after.id} no longer has "${name}" in its ${list}. "check" lists the users who still do.`,
+      ),
+  );
+}
+
 /** Stores a checked configuration. Nothing is written unless every metadata URL could be resolved. */
 export async function applyConfiguration(
   table: Table,
@@ -93,7 +103,10 @@ export async function applyConfiguration(
       return resolveConnection(declared, current?.idp, options, (warning) => warnings.push(warning));
     }),
   );
-  reconcile('org', configuration.orgs, await listSettings(table, 'org'));
+  const storedOrgs = await listSettings(table, 'org');
+  for (const org of configuration.orgs)
+    warnings.push(...dropWarnings(storedOrgs.find(({ sk }) => sk === org.id)?.value, org));
+  reconcile('org', configuration.orgs, storedOrgs);
   reconcile('connection', connections, stored);
   reconcile('client', configuration.clients, await listSettings(table, 'client'));
 

@@ -75,6 +75,10 @@ export function parseXml(text: string, limits: XmlLimits = MESSAGE_LIMITS, outer
   const refuse = (problem: string): never => {
     throw new XmlError(problem);
   };
+  // Legal, but the verifier's parser would skip such an element, and log its name.
+  const checkName = (name: string): void => {
+    if (/[\ud800-\udfff]/.test(name)) refuse('A name has a character beyond U+FFFF.');
+  };
   const addText = (value: string): void => {
     const children = open.at(-1)?.element.children;
     if (typeof children?.at(-1) === 'string') children[children.length - 1] += value;
@@ -83,12 +87,14 @@ export function parseXml(text: string, limits: XmlLimits = MESSAGE_LIMITS, outer
 
   parser.on('doctype', () => refuse('It has a DOCTYPE.'));
   parser.on('processinginstruction', () => open.length > 0 && refuse('It has a processing instruction.'));
-  parser.on('opentagstart', () => {
+  parser.on('opentagstart', ({ name }) => {
+    checkName(name);
     [attributes, declarations] = [0, 0];
     if (++elements > limits.elements) refuse(`It has over ${limits.elements} elements.`);
     if (open.length >= limits.depth) refuse(`It is nested over ${limits.depth} deep.`);
   });
   parser.on('attribute', ({ name, value }) => {
+    checkName(name);
     if (isDeclaration(name)) {
       declarations++;
       if (value.length > MAX_NAMESPACE_LENGTH) refuse(`A namespace has over ${MAX_NAMESPACE_LENGTH} characters.`);

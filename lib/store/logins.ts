@@ -68,7 +68,8 @@ export function newLoginRecord(
     outcome: refusal ? 'refused' : 'success',
     error: refusal?.reason,
     cause: refusal?.message,
-    keptUntil: new Date(now.getTime() + keptDays * 86_400_000).toISOString(),
+    // From the real time, so that a saved event run with `invoke --at` is not past its retention at once.
+    keptUntil: new Date(Date.now() + keptDays * 86_400_000).toISOString(),
   };
 }
 

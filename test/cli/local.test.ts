@@ -44,6 +44,7 @@ it('the checked-in events run at their recorded time, and not now', async () => 
       account: { action: account },
     });
   }
+  expect((await cli(['logins', '--connection', 'recorded', '--json', ...target])).json()).toHaveLength(4);
 });
 
 it('event, invoke and dev share the local database, which keeps its data and stops with the last of them', async () => {

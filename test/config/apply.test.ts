@@ -56,6 +56,12 @@ it('warns when connections share an org without fences', async () => {
   expect((await apply(world, [{ id: 'idp', allow }])).warnings).toEqual([]);
 });
 
+it('warns when an org loses a profile', async () => {
+  const world = await newWorld();
+  const { warnings } = await world.configure({ org: { profiles: ORG.profiles.slice(1) } });
+  expect(warnings).toEqual([expect.stringContaining('no longer has "Portal User"')]);
+});
+
 describe('a metadata URL', () => {
   async function serveMetadata() {
     const site = { answer: (response) => response.end(idpMetadata(IDP)) };

@@ -155,6 +155,7 @@ const UNVERIFIED = {
   'a namespace of 257 characters': ['structure', after('<samlp:Status', `$& xmlns:n="${'u'.repeat(257)}"`)],
   '65 attributes on an element': ['structure', after('<samlp:Status', `$&${numbered(65, 'a')}`)],
   '65 namespaces in scope': ['structure', after('<samlp:Status', `$&${numbered(63, 'xmlns:n')}`)],
+  'a name that parsers disagree on': ['structure', after('<samlp:Status', '$& a\u{10000}=""')],
   garbage: ['structure', () => '\u0000\u0001 not XML at all'],
 };
 

@@ -69,6 +69,19 @@ it('a replay is always refused, and the first never is, when half of all commits
   }
 });
 
+it('two logins that each change a different record of one person leave what one of them sent', async () => {
+  const { world, proxy } = await newFaultyWorld();
+  const ada = (user, contact) => person('ada', { 'User.Title': user, 'Contact.Title': contact });
+  await world.signIn(ada('old', 'old'));
+  proxy.decide = async (call) => {
+    if (call.items.length === 0) return;
+    proxy.decide = () => undefined;
+    await world.signIn(ada('old', 'new'));
+  };
+  await world.signIn(ada('new', 'old'));
+  expect(await world.records()).toMatchObject({ users: [{ Title: 'new' }], contacts: [{ Title: 'old' }] });
+});
+
 it('colleagues who change nothing shared do not conflict', async () => {
   const { world, proxy } = await newFaultyWorld();
   await world.signIn(person('first'));

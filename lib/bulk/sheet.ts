@@ -25,7 +25,7 @@ const DELIMITERS = [',', ';', '\t', '|'];
 const HEAD = { characters: 65_536, lines: 50 };
 const MAX_FOOTER_ROWS = 50;
 const FOOTER_LINE =
-  /^(copyright|©|confidential|(report )?generated (by|on|at)|exported (by|on|at)|end of report)\b|^\(?\d+ (records?|rows?)\b|^(grand )?totals?:? \(?\d/i;
+  /^(copyright:? *(\(c\)|©|\d{4})|©|confidential( information)?($| *[-–:.,]))|^((report )?generated (by|on|at)|exported (by|on|at)|end of report)\b|^\(?\d+ (records?|rows?)\b|^(grand )?totals?:? \(?\d/i;
 const OPTIONS = { relax_column_count: true, relax_quotes: true, ltrim: true, record_delimiter: ['\r\n', '\n', '\r'] };
 
 function cellsOf(line: string, delimiter: string): string[] {
@@ -64,6 +64,17 @@ export async function findSheet(
   return best.sheet;
 }
 
+/** A stray quotation mark is tolerated within a line. Across lines, it has run several rows into one cell. */
+function swallowsRows(cells: readonly string[], raw: string, delimiter: string): boolean {
+  if (!cells.some((cell) => cell.startsWith('"') && /[\r\n]/.test(cell))) return false;
+  try {
+    parseText(raw, { ...OPTIONS, ltrim: delimiter !== '\t', delimiter, relax_quotes: false });
+    return false;
+  } catch {
+    return true;
+  }
+}
+
 async function* allRows({ file, encoding, delimiter, header, offset }: Sheet): AsyncGenerator<Row> {
   async function* fromHeader(): AsyncGenerator<string> {
     let skip = offset;
@@ -72,11 +83,18 @@ async function* allRows({ file, encoding, delimiter, header, offset }: Sheet): A
       skip = Math.max(0, skip - text.length);
     }
   }
-  const parser = parse({ ...OPTIONS, ltrim: delimiter !== '\t', delimiter, max_record_size: 1_000_000 });
+  const parser = parse({ ...OPTIONS, ltrim: delimiter !== '\t', delimiter, max_record_size: 1_000_000, raw: true });
   let number = header.number;
   try {
-    for await (const cells of pipeline(Readable.from(fromHeader(), { objectMode: false }), parser, () => {}))
-      yield { number: number++, cells };
+    for await (const { record, raw } of pipeline(
+      Readable.from(fromHeader(), { objectMode: false }),
+      parser,
+      () => {},
+    )) {
+      if (swallowsRows(record, raw, delimiter))
+        throw new BrokerError(`${file}, row ${number}: a quotation mark is never closed.`);
+      yield { number: number++, cells: record };
+    }
   } catch (error) {
     if (!(error instanceof CsvError)) throw error;
     const cause = /QUOTE_NOT_CLOSED|MAX_RECORD_SIZE/.test(error.code)
@@ -89,10 +107,16 @@ async function* allRows({ file, encoding, delimiter, header, offset }: Sheet): A
 const isEmpty = (cell: string): boolean => cell.trim() === '' || cell === '\x1a';
 const isBlank = (row: Row): boolean => row.cells.every(isEmpty);
 
-/** An account that has only a name also fills just one cell, so a footer must show itself by its shape or its words. */
+/**
+ * An account that has only a name also fills just one cell. So a footer must show itself by its words, or by
+ * being short and set apart. A short row right below the data may be a file that was cut off.
+ */
 function footerStart(tail: readonly Row[], width: number): number {
+  const gap = tail.findIndex(isBlank);
   const first = tail.findIndex(
-    (row) => !isBlank(row) && (FOOTER_LINE.test(row.cells[0]?.trim() ?? '') || row.cells.length < width),
+    (row, index) =>
+      !isBlank(row) &&
+      (FOOTER_LINE.test(row.cells[0]?.trim() ?? '') || (row.cells.length < width && gap >= 0 && gap < index)),
   );
   if (first < 0) return tail.length;
   // A report's name stands on the line above its copyright.

@@ -145,6 +145,7 @@ describe('a file', () => {
     ['a,b\n1,2\n', /no header row/],
     ['Name,Account Name\na,b\n', /row 1: .* both Name/],
     ['Name,Phone\na,1\n"b,2\nc,3\n', /row 3: a quotation mark is never closed/],
+    ['Name,Phone\na,1\n"b,2\nc,3\n"d",4\n', /row 3: a quotation mark is never closed/],
     [Buffer.from('PK\x03\x04....'), /workbook/],
     [Buffer.from('Name\nok\n\xd0\xee\xec\xe0\xf8\xea\xe0\n', 'latin1'), /line 3 .*--encoding/],
     [Buffer.from('Name\n\x83V\x83H\n', 'latin1'), /line 2 .*--encoding/],
@@ -159,6 +160,23 @@ describe('a file', () => {
       dryRun: false,
     });
     expect(await world.directory.find('Account', 'ru')).toEqual([{ Id: 'ru', Name: 'Ромашка' }]);
+  });
+
+  it('keeps quotation marks that belong to a value', async () => {
+    await check('Id,Name\r\nq1,"""Big"" Co\r\nLtd"\r\nq2,5" Disks\r\n', { dryRun: false });
+    expect(await world.directory.find('Account', 'q1')).toEqual([{ Id: 'q1', Name: '"Big" Co\r\nLtd' }]);
+    expect(await world.directory.find('Account', 'q2')).toEqual([{ Id: 'q2', Name: '5" Disks' }]);
+  });
+
+  it('loses no account whose name starts like a footer', async () => {
+    expect(await check('Name\nAcme\nCopyright Clearance Center\nConfidential Couriers\nGlobex\n')).toMatchObject({
+      created: 4,
+      warnings: [],
+    });
+  });
+
+  it('that was cut off in its last row is refused', async () => {
+    expect((await check('Name,Phone\nAcme,1\nInit')).problems).toMatchObject([{ row: 3 }]);
   });
 
   it('has its unknown columns listed, and a last row with only a name is no footer', async () => {

@@ -1,5 +1,5 @@
 import { deployedBroker } from '../lib/aws/environment.ts';
-import { keepHeapSmall } from '../lib/aws/heap.ts';
+import { keepHeapSmall } from '../lib/heap.ts';
 import { acsRoute } from '../lib/http/acs-route.ts';
 import { createHttpHandler, type HttpHandler } from '../lib/http/lambda.ts';
 

@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import { Argument, type Command, Option } from 'commander';
-import { keepHeapSmall } from '../aws/heap.ts';
 import { asJson } from '../bulk/export.ts';
 import type { ImportOptions, ImportResult } from '../bulk/import.ts';
+import { keepHeapSmall } from '../heap.ts';
 import type { RecordKind } from '../provisioning/records.ts';
 import { failUnless, printable, report, warn } from './output.ts';
 import { inOrg, type OrgOptions, openOrg } from './target.ts';
@@ -34,7 +34,6 @@ function summary(
 }
 
 async function runImport(plural: Plural, file: string, options: OrgOptions & ImportOptions): Promise<void> {
-  // As in a login, nearly all that a row allocates dies young.
   keepHeapSmall();
   const result = await (await openOrg(options)).importCsv(KINDS[plural], file, { ...options, onProgress: progress() });
   if (result.unknownColumns.length > 0)

@@ -23,6 +23,10 @@ export function shorten(text: string, length: number): string {
   return text.length > length ? `${text.slice(0, length).toWellFormed()}…` : text;
 }
 
+export function counted(count: number, noun: string): string {
+  return `${count} ${noun}${count === 1 ? '' : 's'}`;
+}
+
 /** Someone else's text inside a message: bounded, and on one line. */
 export function quote(text: string | undefined): string {
   return text === undefined ? 'none' : JSON.stringify(shorten(text, 200));

@@ -6,7 +6,7 @@ import type { RecordKind } from '../provisioning/records.ts';
 import { listSettings } from '../store/configuration.ts';
 import { inDirectory } from '../store/directory.ts';
 import type { Table } from '../store/table.ts';
-import { quote } from '../text.ts';
+import { counted, quote } from '../text.ts';
 import { Claims } from './claims.ts';
 import { WINDOWS_1252 } from './encoding.ts';
 import { Pass } from './pass.ts';
@@ -91,8 +91,10 @@ export async function importFile(
   const claims = new Claims(target);
   const userFields = fieldsOf(org, kind).filter((field) => field.target === 'User');
   const namedUsers = new Set<string>();
+  let skippedRoles = 0;
   const claim = (row: ValuesRow, { record }: StagedRow): void => {
     claims.add(row, record);
+    if (row.skippedRole) skippedRoles++;
     for (const { name } of userFields) if (row.values[name]) namedUsers.add(String(row.values[name]));
   };
 
@@ -120,7 +122,9 @@ export async function importFile(
     file.sheet.encoding === WINDOWS_1252 && !options.encoding && 'The file is not UTF-8, and was read as Windows-1252.',
     ...pass.footer.map(({ number, cells }) => `Row ${number} was skipped as a footer: ${quote(cells[0])}.`),
     ahead.length > 0 &&
-      `${ahead.length} owner or manager IDs name no user yet, such as ${ahead.slice(0, 3).map(quote).join(', ')}.`,
+      `No user exists yet for ${counted(ahead.length, 'owner or manager ID')}, such as ${ahead.slice(0, 3).map(quote).join(', ')}.`,
+    skippedRoles > 0 &&
+      `The role of ${counted(skippedRoles, 'portal user')} was skipped, since portal users have none.`,
   ].filter((warning) => warning !== false);
   const { counts, problems, problemCount } = pass;
   return {

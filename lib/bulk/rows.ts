@@ -3,7 +3,7 @@ import { BrokerError } from '../errors.ts';
 import type { Field } from '../provisioning/fields.ts';
 import type { FieldValue, RecordKind } from '../provisioning/records.ts';
 import { InvalidValue, parseValue } from '../provisioning/values.ts';
-import { quote } from '../text.ts';
+import { counted, quote } from '../text.ts';
 import { type Dialect, readCell } from './cells.ts';
 import { columnFinder, columnsOf } from './columns.ts';
 import type { DateOrder } from './dates.ts';
@@ -22,6 +22,8 @@ export interface RowProblem {
 export interface ValuesRow {
   readonly number: number;
   readonly values: Readonly<Record<string, FieldValue>>;
+  /** A portal user's role, unknown to the org, was left out. */
+  readonly skippedRole: boolean;
 }
 
 /** A CSV file whose headings have been matched to fields. */
@@ -87,20 +89,41 @@ export class RecordFile {
     const width = this.#fields.length;
     if (cells.length <= this.#fields.findLastIndex(Boolean) || cells.slice(width).some((cell) => cell.trim() !== '')) {
       const hint = cells.length > width ? ' Put quotation marks around a value that holds the delimiter.' : '';
-      return void report({ row: number, cause: `It has ${cells.length} cells, and the header has ${width}.${hint}` });
+      return void report({
+        row: number,
+        cause: `It has ${counted(cells.length, 'cell')}, and the header has ${width}.${hint}`,
+      });
     }
     const values: Record<string, FieldValue> = {};
-    let ok = true;
+    const invalid = new Map<string, InvalidValue>();
     for (const [index, field] of this.#fields.entries()) {
       try {
         const text = field && readCell(field, cells[index] ?? '', this.#dialect);
         if (text) values[field.name] = parseValue(this.#org, field, text);
       } catch (error) {
         if (!field || !(error instanceof InvalidValue)) throw error;
-        ok = false;
-        report({ row: number, column: this.headingOf(field.name), cause: `It ${error.message}.` });
+        invalid.set(field.name, error);
       }
     }
-    return ok ? { number, values } : undefined;
+    // Salesforce makes roles for each account's portal users. They have none here, so the org does not list them.
+    const skippedRole = values.ContactId !== undefined && invalid.delete('UserRoleId');
+    for (const [name, { message }] of invalid)
+      report({ row: number, column: this.headingOf(name), cause: `It ${message}.` });
+    if (invalid.size > 0) return undefined;
+    if (this.#looksLikeTotals(values)) {
+      const cause = 'It looks like a row of totals. Remove it, or give the record an Id or an AccountNumber.';
+      return void report({ row: number, cause });
+    }
+    return { number, values, skippedRole };
+  }
+
+  #looksLikeTotals(values: ValuesRow['values']): boolean {
+    const [label, ...sums] = this.#fields.filter((field) => field && field.name in values);
+    return (
+      label !== undefined &&
+      sums.length > 0 &&
+      sums.every((field) => field?.type === 'decimal' || field?.type === 'integer') &&
+      /^(grand |sub-?)?totals?($|:| \(\d)/i.test(String(values[label.name]))
+    );
   }
 }

@@ -4,6 +4,7 @@ import { asJson } from '../bulk/export.ts';
 import type { ImportOptions, ImportResult } from '../bulk/import.ts';
 import { keepHeapSmall } from '../heap.ts';
 import type { RecordKind } from '../provisioning/records.ts';
+import { counted } from '../text.ts';
 import { failUnless, printable, report, warn } from './output.ts';
 import { inOrg, type OrgOptions, openOrg } from './target.ts';
 
@@ -27,7 +28,7 @@ function summary(
 ): string {
   const counts = `${plural}: ${created} created, ${updated} updated, ${unchanged} unchanged.`;
   if (ok) return written ? counts : `${counts} Dry run: nothing was written.`;
-  const found = `${problemCount} ${problemCount === 1 ? 'problem' : 'problems'}${problems.length < problemCount ? `, of which ${problems.length} are shown` : ''}.`;
+  const found = `${counted(problemCount, 'problem')}${problems.length < problemCount ? `, of which ${problems.length} are shown` : ''}.`;
   return written
     ? `${counts} The directory changed meanwhile, and rows were left out for ${found}`
     : `${found} Nothing was written.`;

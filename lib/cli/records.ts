@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import { noSuchRecord } from '../admin/lookup.ts';
 import type { DirectoryRecord, RecordKind } from '../provisioning/records.ts';
+import { counted } from '../text.ts';
 import { pairs } from './arguments.ts';
 import { columns, failUnless, report } from './output.ts';
 import { inOrg, type OrgOptions, openOrg } from './target.ts';
@@ -111,10 +112,12 @@ export function addRecordCommands(program: Command): void {
     .action(async (options: OrgOptions) => {
       const result = await (await openOrg(options)).check();
       const { users, contacts, accounts, matchKeys } = result.counts;
+      const records = [counted(users, 'user'), counted(contacts, 'contact'), counted(accounts, 'account')].join(', ');
+      const found = result.problems.length > 0 ? counted(result.problems.length, 'problem') : 'no problems';
       report(options, result, () => [
         ...result.problems.map((problem) => `problem: ${problem}`),
         ...result.duplicates.map((duplicate) => `duplicate: ${duplicate}`),
-        `Checked ${users} users, ${contacts} contacts, ${accounts} accounts and ${matchKeys} match keys: ${result.problems.length || 'no'} problems.`,
+        `Checked ${records} and ${counted(matchKeys, 'match key')}: ${found}.`,
       ]);
       failUnless(result.ok);
     });

@@ -75,6 +75,13 @@ it.each(
       ...ROWS,
       ...['', ...FOOTER].map((line) => [`"${line}"`, '', '', '', '', '']),
     ]),
+    'a report with a row of totals': csv([
+      LABELS,
+      ...ROWS,
+      ['Grand Totals (2 records)', '', '', '"$301,250,000.50"', '1207', ''],
+      [],
+      ...FOOTER.map((line) => [`"${line}"`]),
+    ]),
     "Excel's ways to keep zeros": CLEAN.replace('007', '="007"')
       .replace('01234', "'01234")
       .replace('1250000.5', '"$1,250,000.5"'),
@@ -171,6 +178,27 @@ describe('a file', () => {
   it('loses no account whose name starts like a footer', async () => {
     expect(await check('Name\nAcme\nCopyright Clearance Center\nConfidential Couriers\nGlobex\n')).toMatchObject({
       created: 4,
+      warnings: [],
+    });
+  });
+
+  it.each(['Grand Total', 'Total:', 'Totals (1 record)'])('makes no account of the row "%s"', async (label) => {
+    expect(await check(`Name,Employees\nAcme,5\n${label},5\n`)).toMatchObject({
+      created: 1,
+      warnings: [expect.stringContaining('Row 3 was skipped')],
+    });
+  });
+
+  it('is refused where totals could be a company, or stand between records', async () => {
+    expect((await check('Name,Employees\nAcme,5\nSubtotal,5\nGrand Total,5\nGlobex,1\nTotal,6\n')).problems).toEqual(
+      [3, 4, 6].map((row) => ({ row, cause: expect.stringContaining('row of totals') })),
+    );
+  });
+
+  it('keeps companies named like totals', async () => {
+    expect(await check('Name,AccountNumber,Employees\nTotal,7,5\nTotal Wine,,5\nTotal 4 Ltd,,\n')).toMatchObject({
+      created: 3,
+      problems: [],
       warnings: [],
     });
   });

@@ -32,6 +32,20 @@ it('loads a directory whose owners and managers point ahead, and its people sign
   });
 });
 
+it("skips the role that Salesforce made for a portal user, and no other user's", async () => {
+  const { directory } = await newWorld();
+  await importText(directory, 'Contact', 'Id,LastName\nc,ada');
+  const load = (options, role) => importText(directory, 'User', `${USERS},UserRoleId\n${user('ada', options)},${role}`);
+  const refused = { problems: [{ row: 2, column: 'UserRoleId' }], warnings: [] };
+  expect(await load({ contact: '000000000000000AAA' }, '00E000000000009')).toMatchObject(refused);
+  expect(await load({ contact: 'c' }, ORG.roles[0].id)).toMatchObject(refused);
+  expect(await load({ contact: 'c' }, '00E000000000009')).toMatchObject({
+    created: 1,
+    warnings: ['The role of 1 portal user was skipped, since portal users have none.'],
+  });
+  expect((await directory.find('User', 'ada'))[0]).not.toHaveProperty('UserRoleId');
+});
+
 it('matches on Id, else on the key, keeps duplicates, and a second run changes nothing', async () => {
   const world = await newWorld();
   const { contact } = await world.signIn(person('ada', { 'Contact.Phone': '1' }));

@@ -118,11 +118,12 @@ export class RecordFile {
   }
 
   #looksLikeTotals(values: ValuesRow['values']): boolean {
-    const [label, ...sums] = this.#fields.filter((field) => field && field.name in values);
+    const filled = this.#fields.filter((field): field is Field => field !== undefined && field.name in values);
+    const [label, ...others] = filled.filter(({ type }) => type !== 'decimal' && type !== 'integer');
     return (
       label !== undefined &&
-      sums.length > 0 &&
-      sums.every((field) => field?.type === 'decimal' || field?.type === 'integer') &&
+      others.length === 0 &&
+      filled.length > 1 &&
       /^(grand |sub-?)?totals?($|:| \(\d)/i.test(String(values[label.name]))
     );
   }

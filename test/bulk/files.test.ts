@@ -195,6 +195,12 @@ describe('a file', () => {
     );
   });
 
+  it('is refused where the label of its totals is not in the first column', async () => {
+    expect((await check('Employees,Name\n5,Acme\n5,Grand Totals (1 record)\n')).problems).toEqual([
+      { row: 3, cause: expect.stringContaining('row of totals') },
+    ]);
+  });
+
   it('keeps companies named like totals', async () => {
     expect(await check('Name,AccountNumber,Employees\nTotal,7,5\nTotal Wine,,5\nTotal 4 Ltd,,\n')).toMatchObject({
       created: 3,

@@ -3,7 +3,7 @@ import type { Field } from '../provisioning/fields.ts';
 import { InvalidValue } from '../provisioning/values.ts';
 import { quote } from '../text.ts';
 import { type DateOrder, readDate } from './dates.ts';
-import { readNumber } from './numbers.ts';
+import { isNumeric, readNumber } from './numbers.ts';
 
 /** Between a cell and a field's text, in both directions. What `writeCell` writes, `readCell` reads back exactly. */
 
@@ -37,8 +37,7 @@ function interpret(field: Field, cell: string, { commaSeparated, dateOrder }: Di
   refuseDamage(text);
   if (field.type === 'boolean') return TRUE.test(text) ? 'true' : FALSE.test(text) ? 'false' : text;
   if (field.type === 'date') return readDate(text, dateOrder);
-  if (field.type === 'decimal' || field.type === 'integer')
-    return readNumber(text, field.type === 'integer', commaSeparated);
+  if (isNumeric(field)) return readNumber(text, field.type === 'integer', commaSeparated);
   if (field.type === 'timeZone') return /^\(GMT.*\(([\w/+-]+)\)$/.exec(text)?.[1] ?? text;
   if (field.target === 'User' && /^\p{L}+(\s\p{L}+\.?)+$/u.test(text))
     throw new InvalidValue(`is the name ${quote(text)}, and must be a user's ID`);

@@ -1,5 +1,8 @@
+import type { Field } from '../provisioning/fields.ts';
 import { InvalidValue } from '../provisioning/values.ts';
 import { quote } from '../text.ts';
+
+export const isNumeric = ({ type }: Field): boolean => type === 'decimal' || type === 'integer';
 
 /** Data Loader writes large numbers as Java does, with every digit: 1.25E8. */
 function expand(text: string): string | undefined {

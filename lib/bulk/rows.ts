@@ -9,6 +9,7 @@ import { columnFinder, columnsOf } from './columns.ts';
 import type { DateOrder } from './dates.ts';
 import { detectEncoding } from './encoding.ts';
 import { findSheet, type Row, type Sheet } from './sheet.ts';
+import { looksLikeTotals } from './totals.ts';
 
 export interface RowProblem {
   /** As a spreadsheet numbers it. */
@@ -110,21 +111,10 @@ export class RecordFile {
     for (const [name, { message }] of invalid)
       report({ row: number, column: this.headingOf(name), cause: `It ${message}.` });
     if (invalid.size > 0) return undefined;
-    if (this.#looksLikeTotals(values)) {
+    if (looksLikeTotals(this.#fields, values)) {
       const cause = 'It looks like a row of totals. Remove it, or give the record an Id or an AccountNumber.';
       return void report({ row: number, cause });
     }
     return { number, values, skippedRole };
-  }
-
-  #looksLikeTotals(values: ValuesRow['values']): boolean {
-    const filled = this.#fields.filter((field): field is Field => field !== undefined && field.name in values);
-    const [label, ...others] = filled.filter(({ type }) => type !== 'decimal' && type !== 'integer');
-    return (
-      label !== undefined &&
-      others.length === 0 &&
-      filled.length > 1 &&
-      /^(grand |sub-?)?totals?($|:| \(\d)/i.test(String(values[label.name]))
-    );
   }
 }

@@ -3,6 +3,7 @@ import { CsvError, parse } from 'csv-parse';
 import { parse as parseText } from 'csv-parse/sync';
 import { BrokerError } from '../errors.ts';
 import { readText } from './encoding.ts';
+import { isTotals } from './totals.ts';
 
 /** The table inside a CSV file, without the title above it, the footer below it and the empty rows between. */
 
@@ -26,8 +27,6 @@ const HEAD = { characters: 65_536, lines: 50 };
 const MAX_FOOTER_ROWS = 50;
 const FOOTER_LINE =
   /^(copyright:? *(\(c\)|©|\d{4})|©|confidential( information)?($| *[-–:.,]))|^((report )?generated (by|on|at)|exported (by|on|at)|end of report)\b|^\(?\d+ (records?|rows?)\b/i;
-/** A bare "Total" is not here, since it is also a company. */
-const TOTALS_LABEL = /^(grand totals?$|(grand )?totals?(:| \(\d| \d+( records?| rows?)?$))/i;
 const OPTIONS = { relax_column_count: true, relax_quotes: true, ltrim: true, record_delimiter: ['\r\n', '\n', '\r'] };
 
 function cellsOf(line: string, delimiter: string): string[] {
@@ -108,9 +107,7 @@ async function* allRows({ file, encoding, delimiter, header, offset }: Sheet): A
 
 const isEmpty = (cell: string): boolean => cell.trim() === '' || cell === '\x1a';
 const isBlank = (row: Row): boolean => row.cells.every(isEmpty);
-const isTotals = ({ cells: [label = '', ...sums] }: Row): boolean =>
-  TOTALS_LABEL.test(label.trim()) && !sums.some((cell) => /\p{L}/u.test(cell));
-const saysFooter = (row: Row): boolean => isTotals(row) || FOOTER_LINE.test(row.cells[0]?.trim() ?? '');
+const saysFooter = (row: Row): boolean => isTotals(row.cells) || FOOTER_LINE.test(row.cells[0]?.trim() ?? '');
 
 /**
  * An account that has only a name also fills just one cell. So a footer must show itself by its words, or by
@@ -138,7 +135,7 @@ export async function* dataRows(sheet: Sheet, onFooter: (row: Row) => void = () 
     const last = tail.at(-1);
     if (isBlank(row) && last && isBlank(last)) continue;
     tail.push(row);
-    const mayBeFooter = row.cells.slice(1).every(isEmpty) || isTotals(row);
+    const mayBeFooter = row.cells.slice(1).every(isEmpty) || isTotals(row.cells);
     yield* filled(tail.splice(0, mayBeFooter ? tail.length - MAX_FOOTER_ROWS : tail.length));
   }
   const footer = tail.splice(footerStart(tail, sheet.header.cells.length));

@@ -4,6 +4,7 @@ import { gunzipSync } from 'node:zlib';
 import { generateSigningKey } from '../../lib/keys/generate.ts';
 import { scratchFolder } from '../support/cli.ts';
 import { newWorld } from '../support/index.ts';
+import { SEALING_KEY } from './sealing-key.ts';
 
 /** A recording holds no private key, so this one takes the place of each. */
 const key = await generateSigningKey('jit-broker');
@@ -13,6 +14,7 @@ function recordingOf(version) {
   const facts = JSON.parse(read('facts.json'));
   const items = JSON.parse(read('items.json'));
   const ring = JSON.parse(JSON.stringify(facts.ring), (name, value) => value ?? key[name]);
+  if (ring.sealing) ring.sealing = [SEALING_KEY];
   return {
     version,
     facts,
@@ -42,6 +44,7 @@ function recordingOf(version) {
 
 export const RELEASE_01 = recordingOf('0.1');
 export const RELEASE_02 = recordingOf('0.2');
+export const RELEASE_03 = recordingOf('0.3');
 
 /** Most tests of old data want the oldest release. */
 export const { facts: FACTS, items: ITEMS, ring: RING, world: releasedWorld } = RELEASE_01;

@@ -8,7 +8,7 @@ const SLOW = [
   'test/bulk/records.test.ts',
   'test/console/pages.test.ts',
   'test/login/mutation.test.ts',
-  'test/released/{data-folder,lookups,surface}.test.ts',
+  'test/released/{data-folder,indexes,surface}.test.ts',
   'test/scim-sync/{large,people,refused,support}.test.ts',
   'test/sessions/endings.test.ts',
   'test/setup/{links,steps}.test.ts',

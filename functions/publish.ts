@@ -3,7 +3,7 @@ import type { DynamoDBBatchResponse, DynamoDBStreamEvent } from 'aws-lambda';
 import { publishChanges } from '../lib/aws/change-events.ts';
 import { TIME_LIMITED, traced } from '../lib/aws/clients.ts';
 import { deployedTable, variable } from '../lib/aws/environment.ts';
-import { reindexChanged } from '../lib/store/config/reindex.ts';
+import { reindexChanged } from '../lib/store/upgrade/reindex-entries.ts';
 
 const client = traced(new EventBridgeClient(TIME_LIMITED));
 const table = deployedTable();

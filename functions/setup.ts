@@ -5,8 +5,8 @@ import { logger } from '../lib/aws/observability.ts';
 import { applyConfiguration } from '../lib/config/apply.ts';
 import { publishSealingKey } from '../lib/config/idp-secret.ts';
 import { ensureKeys } from '../lib/keys/rotation.ts';
-import { restartLookups } from '../lib/store/build-lookups.ts';
-import { reindex } from '../lib/store/config/reindex.ts';
+import { restartIndexes } from '../lib/store/upgrade/build-indexes.ts';
+import { reindex } from '../lib/store/upgrade/reindex-entries.ts';
 
 /**
  * Fetching metadata may take this much of the function's 4 minutes. URLs that hang must not fail a deploy that has
@@ -20,7 +20,7 @@ export function handler(event: CloudFormationCustomResourceEvent, context: Conte
     if (event.RequestType === 'Delete') return [];
     const table = deployedTable().until(deadline);
     if (event.ResourceType === 'Custom::JitBrokerRouting') return reindex(table).then(() => []);
-    if (event.ResourceType === 'Custom::JitBrokerLookups') return restartLookups(table).then(() => []);
+    if (event.ResourceType === 'Custom::JitBrokerLookups') return restartIndexes(table).then(() => []);
     const keyStore = deployedKeyStore();
     await publishSealingKey(table, keyStore, await ensureKeys(keyStore));
     const previous = event.RequestType === 'Update' ? event.OldResourceProperties?.Configuration : undefined;

@@ -65,7 +65,7 @@ export const TABLE_ACCESS = {
     GetItem: ['config#connection', 'entry#connection#', 'change#'],
     PutItem: ['config#connection', 'entry#connection#', 'change#', 'refresh'],
   },
-  /** The setup function also reads records and writes their match keys, when a deploy declares an external ID. */
+  /** The setup function also reads records and writes their unique keys, when a deploy declares an external ID. */
   setup: {
     Query: [...SETTINGS, 'ref#', ...OF_CONNECTIONS, 'record#', 'match#'],
     BatchGetItem: [...MANAGED, 'record#', 'match#'],

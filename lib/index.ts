@@ -1,5 +1,5 @@
+import type { TypedDirectory } from './admin/directory.ts';
 import { type Directory, directoryOf } from './admin/directory.ts';
-import type { TypedDirectory } from './admin/typed.ts';
 import { isLoopback } from './base/urls.ts';
 import { type BrokerConfiguration, configurationOf } from './config/manage.ts';
 import type { CustomFields, NoCustomFields } from './model/typed-records.ts';
@@ -7,12 +7,10 @@ import { locateTable } from './store/table/location.ts';
 import { Table } from './store/table/table.ts';
 
 export type { CheckReport } from './admin/check.ts';
-export type { Directory } from './admin/directory.ts';
+export type { Directory, TypedDirectory } from './admin/directory.ts';
 export type { Erasure } from './admin/erase.ts';
 export type { UserPermissionSets } from './admin/permission-sets.ts';
-export type { LiveSession } from './admin/sessions.ts';
-export type { SignOut } from './admin/sign-out.ts';
-export type { TypedDirectory } from './admin/typed.ts';
+export type { LiveSession, SignOut } from './admin/sessions.ts';
 export { BrokerError, type ErrorCode, type FieldProblem } from './base/errors.ts';
 export type { ImportOptions, ImportResult } from './bulk/import.ts';
 export type { AddedCustomer } from './config/add-customer.ts';

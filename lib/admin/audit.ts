@@ -9,7 +9,7 @@ import { listPartition, readEntry } from '../store/config/entries.ts';
 import { openChangeSet } from '../store/records/directory.ts';
 import type { Table } from '../store/table/table.ts';
 import { Transaction } from '../store/table/transaction.ts';
-import { lookUp } from './lookup.ts';
+import { lookUp } from './references.ts';
 
 /** Reads the audit trail. A filter may name what has been removed, so an unknown name gives no entries and no error. */
 

@@ -3,27 +3,27 @@ import { type DirectoryRecord, RECORD_KINDS, type RecordKind } from '../model/re
 import type { Org } from '../model/settings.ts';
 import type { DirectorySource } from '../provisioning/records/change-set.ts';
 import { fieldsOf } from '../provisioning/records/fields.ts';
+import { MemoryDirectory } from '../provisioning/records/memory-directory.ts';
 import {
   isUnique,
   keyedField,
   keysOf,
   labelOfKey,
-  type MatchKey,
   nameOfKey,
-} from '../provisioning/records/match-keys.ts';
-import { MemoryDirectory } from '../provisioning/records/memory-directory.ts';
+  type UniqueKey,
+} from '../provisioning/records/unique-keys.ts';
 import { checkGroups } from '../scim-sync/check.ts';
-import { ensureLookups } from '../store/build-lookups.ts';
 import { listSettings } from '../store/config/configuration.ts';
-import { listMatchKeys, listRecordItems, sourceOf } from '../store/records/directory.ts';
+import { listRecordItems, listUniqueKeys, sourceOf } from '../store/records/directory.ts';
 import type { Table } from '../store/table/table.ts';
 import { readConsistently } from '../store/table/transaction.ts';
-import { checkLookups, checkSubjects } from './check-lookups.ts';
+import { ensureIndexes } from '../store/upgrade/build-indexes.ts';
+import { checkIndexes, checkSubjects } from './check-indexes.ts';
 
 export interface CheckReport {
   readonly ok: boolean;
-  readonly counts: Readonly<Record<'users' | 'contacts' | 'accounts' | 'matchKeys', number>>;
-  /** Broken links and match keys. */
+  readonly counts: Readonly<Record<'users' | 'contacts' | 'accounts' | 'uniqueKeys', number>>;
+  /** Broken links and unique keys. */
   readonly problems: readonly string[];
   /** Imported duplicates, which are allowed. A login that matches several records is refused. */
   readonly duplicates: readonly string[];
@@ -43,13 +43,13 @@ const KEYED_FIELDS = [
   'ScimExternalId',
   'ScimStatus',
 ];
-const describeKey = (key: MatchKey): string => `${labelOfKey(key)} ${quote(key.value)}`;
-const remedyFor = (key: MatchKey): string => (key.type === 'externalId' ? ' Run "jit-broker reindex".' : '');
+const describeKey = (key: UniqueKey): string => `${labelOfKey(key)} ${quote(key.value)}`;
+const remedyFor = (key: UniqueKey): string => (key.type === 'externalId' ? ' Run "jit-broker reindex".' : '');
 
 const linksOf = (org: Org, kind: RecordKind) =>
   fieldsOf(org, kind).filter(({ type }) => type === 'reference' || type === 'profile' || type === 'role');
 
-/** Checks one record's links and match keys. An erased user may still be named as an owner or a manager. */
+/** Checks one record's links and unique keys. An erased user may still be named as an owner or a manager. */
 function inspectRecord(org: Org, kind: RecordKind, erasedUsers: ReadonlySet<string>): (id: string) => Inspection {
   const links = linksOf(org, kind);
   return (id) => async (source) => {
@@ -72,7 +72,7 @@ function inspectRecord(org: Org, kind: RecordKind, erasedUsers: ReadonlySet<stri
   };
 }
 
-function inspectKey(org: Org, key: MatchKey): Inspection {
+function inspectKey(org: Org, key: UniqueKey): Inspection {
   return async (source) => {
     const holders = await source.holders(key);
     const { kind } = keyedField(key);
@@ -97,7 +97,7 @@ function inspectKey(org: Org, key: MatchKey): Inspection {
   };
 }
 
-/** Verifies every link and match key. Safe beside live logins: whatever looks wrong is read again before it counts. */
+/** Verifies every link and unique key. Safe beside live logins: whatever looks wrong is read again before it counts. */
 export async function checkOrg(table: Table, org: Org): Promise<CheckReport> {
   const copy = new MemoryDirectory();
   const erasedUsers = new Set<string>();
@@ -114,9 +114,9 @@ export async function checkOrg(table: Table, org: Org): Promise<CheckReport> {
       else if (kind === 'User') erasedUsers.add(id);
     }
   }
-  const keys: MatchKey[] = [];
+  const keys: UniqueKey[] = [];
   const duplicates: string[] = [];
-  for await (const { key, holders } of listMatchKeys(table, org.id)) {
+  for await (const { key, holders } of listUniqueKeys(table, org.id)) {
     copy.setHolders(key, holders);
     keys.push(key);
     if (holders.length > 1 && (key.type === 'externalId' || keyedField(key).kind !== 'User')) {
@@ -138,8 +138,8 @@ export async function checkOrg(table: Table, org: Org): Promise<CheckReport> {
     .map(({ value }) => value)
     .filter((one) => one.org === org.id);
   problems.push(...(await checkGroups(table, org.id, connections, copy.all('User'))));
-  await ensureLookups(table.inBulk());
-  for (const kind of RECORD_KINDS) problems.push(...(await checkLookups(table, org.id, kind, copy.all(kind))));
+  await ensureIndexes(table.inBulk());
+  for (const kind of RECORD_KINDS) problems.push(...(await checkIndexes(table, org.id, kind, copy.all(kind))));
   const subjects = await checkSubjects(table, org.id, copy.all('User'));
   problems.push(...subjects.problems);
   duplicates.push(...subjects.duplicates);
@@ -148,7 +148,7 @@ export async function checkOrg(table: Table, org: Org): Promise<CheckReport> {
     users: count('User'),
     contacts: count('Contact'),
     accounts: count('Account'),
-    matchKeys: keys.length,
+    uniqueKeys: keys.length,
   };
   return { ok: problems.length === 0, counts, problems, duplicates };
 }

@@ -5,12 +5,12 @@ import { type AssignmentOptions, importAssignments } from '../bulk/import-assign
 import type { Actor } from '../model/entries.ts';
 import type { Account, Contact, RecordKind, RecordOf, User } from '../model/records.ts';
 import type { Org } from '../model/settings.ts';
+import type { CustomFields, NoCustomFields, TypedFields, TypedRecord } from '../model/typed-records.ts';
 import type { ChangeSet } from '../provisioning/records/change-set.ts';
 import type { FieldInput } from '../provisioning/records/values.ts';
 import { leaveGroupsOfOthers } from '../scim-sync/erasure.ts';
 import { listPushes, type PushQuery } from '../scim-sync/history.ts';
 import { auditedTable } from '../store/audit/record-changes.ts';
-import { rebuildLookups } from '../store/build-lookups.ts';
 import { requireSetting } from '../store/config/configuration.ts';
 import { findLogin, type HistoryQuery } from '../store/logins/history.ts';
 import type { LoginRecord } from '../store/logins/logins.ts';
@@ -18,16 +18,16 @@ import { inDirectory, listRecords } from '../store/records/directory.ts';
 import { type ExternalIdIndex, indexExternalIds } from '../store/records/external-id-index.ts';
 import type { PushRecord } from '../store/scim/push-history.ts';
 import type { Table } from '../store/table/table.ts';
+import { rebuildIndexes } from '../store/upgrade/build-indexes.ts';
 import { type CheckReport, checkOrg } from './check.ts';
 import { relink, removeContact, setFields, setFrozen } from './edit.ts';
 import { type Erasure, eraseUser } from './erase.ts';
 import { loginById, loginsOfConnection, loginsOfPerson } from './history.ts';
-import { lookUp } from './lookup.ts';
 import { type UserPermissionSets, userPermissionSets } from './permission-sets.ts';
+import { lookUp } from './references.ts';
 import { removeAccount } from './remove-account.ts';
 import { type PushAnswer, resolvePush } from './resolve-push.ts';
-import { endSession, type LiveSession, liveSessions } from './sessions.ts';
-import { type SignOut, signOutUser } from './sign-out.ts';
+import { endSession, type LiveSession, liveSessions, type SignOut, signOutUser } from './sessions.ts';
 
 /**
  * One org's records, for applications and support tools. A `reference` is an ID, or else a user's username,
@@ -124,7 +124,7 @@ export async function directoryOf(
     },
     check: async () => checkOrg(table, await org()),
     async reindex() {
-      await rebuildLookups(table);
+      await rebuildIndexes(table);
       return indexExternalIds(table, await org());
     },
     logins: async (connection, query = {}) =>
@@ -142,3 +142,24 @@ export async function directoryOf(
     },
   };
 }
+
+/** A method that gives a record of a known kind. */
+type Giving<Method, Result> = Method extends (...args: infer Args) => unknown
+  ? (...args: Args) => Promise<Result>
+  : never;
+
+type RecordMethods<C extends CustomFields> = {
+  find<K extends RecordKind>(kind: K, reference: string): Promise<TypedRecord<K, C>[]>;
+  list<K extends RecordKind>(kind: K): AsyncIterable<TypedRecord<K, C>>;
+  update<K extends RecordKind>(kind: K, reference: string, fields: TypedFields<K, C>): Promise<TypedRecord<K, C>>;
+  freeze: Giving<Directory['freeze'], TypedRecord<'User', C>>;
+  unfreeze: Giving<Directory['unfreeze'], TypedRecord<'User', C>>;
+  relink: Giving<Directory['relink'], TypedRecord<'User', C>>;
+  resolvePush: Giving<Directory['resolvePush'], TypedRecord<'User', C>>;
+  removeContact: Giving<Directory['removeContact'], TypedRecord<'Contact', C>>;
+  removeAccount: Giving<Directory['removeAccount'], TypedRecord<'Account', C>>;
+};
+
+/** A `Directory` whose records have only their own fields, each with its own type. */
+export type TypedDirectory<C extends CustomFields = NoCustomFields> = Omit<Directory, keyof RecordMethods<C>> &
+  RecordMethods<C>;

@@ -6,11 +6,11 @@ import { sameFederationId, trimXmlSpace } from '../provisioning/claims/federatio
 import { ProvisioningError } from '../provisioning/errors.ts';
 import type { ChangeSet } from '../provisioning/records/change-set.ts';
 import { findField, REQUIRED_FIELDS } from '../provisioning/records/fields.ts';
-import { keysOf, labelOfKey, matchKey, nameOfKey } from '../provisioning/records/match-keys.ts';
+import { keysOf, labelOfKey, nameOfKey, uniqueKey } from '../provisioning/records/unique-keys.ts';
 import { checkPortalUser } from '../provisioning/records/user-rules.ts';
 import { type FieldInput, parseFields, textsOf } from '../provisioning/records/values.ts';
 import { NOT_MANAGED } from '../provisioning/scim-managed.ts';
-import { lookUpOne } from './lookup.ts';
+import { lookUpOne } from './references.ts';
 
 /** An operator's changes to single records. They keep every invariant, but may do what a login may not. */
 
@@ -26,7 +26,7 @@ function asOperatorError<T>(check: () => T, field?: string): T {
   }
 }
 
-/** Checks an operator's field values. Unlike in an assertion, an empty value also clears a link or a match key. */
+/** Checks an operator's field values. Unlike in an assertion, an empty value also clears a link or a unique key. */
 function operatorPatch(org: Org, kind: RecordKind, given: FieldInput): Patch {
   // An operator clears ScimStatus when a customer stops using SCIM, so that logins set every field again.
   const { ScimStatus, ...fields } = given;
@@ -118,7 +118,7 @@ export async function relink(
   if (federationId.trim() === '') throw fieldError('federationId', 'The federation ID is empty.');
   asOperatorError(() => parseFields(org, 'User', 'update', { FederationIdentifier: federationId }), 'federationId');
   const stored = await lookUpOne(changeSet, 'User', reference);
-  const holders = await changeSet.holders(matchKey.federationId(connection.identityScope, federationId));
+  const holders = await changeSet.holders(uniqueKey.federationId(connection.identityScope, federationId));
   const other = holders.find(({ id, exact }) => id !== stored.Id && sameFederationId(connection, exact, federationId));
   if (other)
     throw new BrokerError(
@@ -138,7 +138,7 @@ export async function relink(
 
 export async function removeContact(changeSet: ChangeSet, reference: string): Promise<Contact> {
   const contact = await lookUpOne(changeSet, 'Contact', reference);
-  const [user] = await changeSet.holders(matchKey.userOfContact(contact.Id));
+  const [user] = await changeSet.holders(uniqueKey.userOfContact(contact.Id));
   if (user)
     throw new BrokerError(
       `The contact has the user ${user.id}. Change its email with "contact set", or remove both with "user erase".`,

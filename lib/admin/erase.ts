@@ -5,10 +5,9 @@ import { canonicalId } from '../provisioning/records/ids.ts';
 import { scrubRefusedPushes } from '../scim-sync/erasure.ts';
 import { leaveGroups } from '../scim-sync/members.ts';
 import { sweepUser } from '../sessions/endings.ts';
-import { ensureLookups } from '../store/build-lookups.ts';
 import { readSetting } from '../store/config/configuration.ts';
 import { dropTestSignIns } from '../store/config/setup.ts';
-import { loginsOf } from '../store/logins/login-lookups.ts';
+import { loginsOf } from '../store/logins/login-index.ts';
 import type { LoginRecord } from '../store/logins/logins.ts';
 import { type Scrubbing, scrubLoginsIn, scrubRings } from '../store/logins/person-history.ts';
 import { inDirectory, readRecordItem } from '../store/records/directory.ts';
@@ -16,8 +15,9 @@ import { type Clues, dropErasure, type ErasureProgress, readErasure, saveErasure
 import { removeGroups } from '../store/records/groups.ts';
 import { dropPushedUser } from '../store/scim/pushed-users.ts';
 import type { Table } from '../store/table/table.ts';
-import { lookUp, noSuchRecord } from './lookup.ts';
+import { ensureIndexes } from '../store/upgrade/build-indexes.ts';
 import { connectionsOfScope } from './person-logins.ts';
+import { lookUp, noSuchRecord } from './references.ts';
 import { usersOfScope } from './search.ts';
 
 export interface Erasure {
@@ -162,7 +162,7 @@ async function advance(table: Table, org: string, progress: ErasureProgress): Pr
 
 /** Runs or resumes one user's erasure. If it runs out of time or capacity, it stores how far it came. */
 async function runErasure(table: Table, org: string, userId: string, reference: string): Promise<Erasure> {
-  const [stored] = await Promise.all([readErasure(table, org, userId), ensureLookups(table)]);
+  const [stored] = await Promise.all([readErasure(table, org, userId), ensureIndexes(table)]);
   const progress: ErasureProgress = {
     userId,
     clues: { ids: [userId], identities: [], names: [] },

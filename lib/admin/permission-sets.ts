@@ -10,13 +10,13 @@ import {
   withAssignedSets,
 } from '../provisioning/permission-sets.ts';
 import { groupsClaim, storedGroups } from '../sessions/tokens/group-claims.ts';
+import { referrers, scopeTarget } from '../store/config/entry-index.ts';
 import { readValues } from '../store/config/read-values.ts';
-import { referrers, scopeTarget } from '../store/config/routing.ts';
 import { inDirectory } from '../store/records/directory.ts';
 import { sessionsOfUser } from '../store/sessions/sessions.ts';
 import type { Table } from '../store/table/table.ts';
 import type { Transaction } from '../store/table/transaction.ts';
-import { lookUpOne } from './lookup.ts';
+import { lookUpOne } from './references.ts';
 
 /** A user's permission sets, by name and sorted. */
 export interface UserPermissionSets {

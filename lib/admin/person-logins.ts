@@ -4,20 +4,20 @@ import { sameText } from '../base/text.ts';
 import { isConnection } from '../model/entries.ts';
 import type { Connection } from '../model/settings.ts';
 import { canonicalId } from '../provisioning/records/ids.ts';
-import { matchKey } from '../provisioning/records/match-keys.ts';
-import { ensureLookups } from '../store/build-lookups.ts';
+import { uniqueKey } from '../provisioning/records/unique-keys.ts';
 import { listSettings, requireSetting } from '../store/config/configuration.ts';
 import { readEntries } from '../store/config/entries.ts';
-import { referrers, scopeTarget } from '../store/config/routing.ts';
+import { referrers, scopeTarget } from '../store/config/entry-index.ts';
 import type { HistoryQuery } from '../store/logins/history.ts';
-import { loginsOf } from '../store/logins/login-lookups.ts';
+import { loginsOf } from '../store/logins/login-index.ts';
 import type { LoginRecord } from '../store/logins/logins.ts';
 import { listLoginsIn } from '../store/logins/person-history.ts';
 import { inDirectory, openChangeSet } from '../store/records/directory.ts';
 import { holdersOfSubject } from '../store/records/subjects.ts';
 import type { Table } from '../store/table/table.ts';
 import { Transaction } from '../store/table/transaction.ts';
-import { lookUpOne } from './lookup.ts';
+import { ensureIndexes } from '../store/upgrade/build-indexes.ts';
+import { lookUpOne } from './references.ts';
 import { findPeople, type Person } from './search.ts';
 
 /** Finds one person's attempts to sign in, including those that were refused before they had a user. */
@@ -78,7 +78,7 @@ export async function loginsOfUser(
 ): Promise<LoginRecord[]> {
   const [user] = await Promise.all([
     inDirectory(table, org, (changeSet) => lookUpOne(changeSet, 'User', reference)),
-    ensureLookups(table),
+    ensureIndexes(table),
   ]);
   return run(table, [await searchForUser(table, { org, user })], query, new Date());
 }
@@ -93,7 +93,7 @@ async function federatedUsers(table: Table, connections: readonly Connection[], 
   const transaction = new Transaction(table);
   const usersOf = async ({ org, identityScope }: Connection): Promise<Person[]> => {
     const changeSet = openChangeSet(transaction, org);
-    const holders = await changeSet.holders(matchKey.federationId(identityScope, id));
+    const holders = await changeSet.holders(uniqueKey.federationId(identityScope, id));
     const users = await Promise.all(holders.map((holder) => changeSet.get('User', holder.id)));
     return users.flatMap((user) => (user ? [{ org, user }] : []));
   };

@@ -1,15 +1,15 @@
 import { BrokerError } from '../base/errors.ts';
 import type { Account } from '../model/records.ts';
-import { externalIdKeysOf } from '../provisioning/records/match-keys.ts';
-import { ensureLookups } from '../store/build-lookups.ts';
+import { externalIdKeysOf } from '../provisioning/records/unique-keys.ts';
 import { requireSetting } from '../store/config/configuration.ts';
 import { sweepKeys } from '../store/records/external-id-index.ts';
 import { removeUnusedAccount } from '../store/records/remove-account.ts';
 import type { Table } from '../store/table/table.ts';
-import { lookUpOne } from './lookup.ts';
+import { ensureIndexes } from '../store/upgrade/build-indexes.ts';
+import { lookUpOne } from './references.ts';
 
 export async function removeAccount(table: Table, org: string, reference: string): Promise<Account> {
-  const [settings] = await Promise.all([requireSetting(table, 'org', org), ensureLookups(table.inBulk())]);
+  const [settings] = await Promise.all([requireSetting(table, 'org', org), ensureIndexes(table.inBulk())]);
   const { account, contacts } = await removeUnusedAccount(table.inBulk(), org, (changeSet) =>
     lookUpOne(changeSet, 'Account', reference),
   );

@@ -5,7 +5,7 @@ import { stageUserAction } from '../store/audit/record-changes.ts';
 import { inDirectory } from '../store/records/directory.ts';
 import { readQuestion, stageQuestion } from '../store/scim/pushed-users.ts';
 import type { Table } from '../store/table/table.ts';
-import { lookUpOne } from './lookup.ts';
+import { lookUpOne } from './references.ts';
 
 export const PUSH_ANSWERS = ['same-person', 'new-person'] as const;
 export type PushAnswer = (typeof PUSH_ANSWERS)[number];

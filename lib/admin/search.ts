@@ -3,19 +3,25 @@ import { quote, sameText } from '../base/text.ts';
 import type { Contact, User } from '../model/records.ts';
 import type { ChangeSet } from '../provisioning/records/change-set.ts';
 import { canonicalId } from '../provisioning/records/ids.ts';
-import { matchKey } from '../provisioning/records/match-keys.ts';
-import { ensureLookups } from '../store/build-lookups.ts';
+import { uniqueKey } from '../provisioning/records/unique-keys.ts';
 import { readSetting } from '../store/config/configuration.ts';
 import { openChangeSet } from '../store/records/directory.ts';
-import { firstLookups, lookupsOf, namesOf, type RecordLookup, readLookups } from '../store/records/record-lookups.ts';
+import {
+  firstIndexed,
+  type IndexedRecord,
+  namesOf,
+  readRecordIndex,
+  recordIndex,
+} from '../store/records/record-index.ts';
 import { type Page, type PageQuery, pageOfIds, pageRecords } from '../store/records/record-pages.ts';
 import { holdersOfSubject } from '../store/records/subjects.ts';
 import type { Table } from '../store/table/table.ts';
 import { Transaction } from '../store/table/transaction.ts';
-import { lookUp, onlyMatch } from './lookup.ts';
+import { ensureIndexes } from '../store/upgrade/build-indexes.ts';
+import { lookUp, onlyMatch } from './references.ts';
 
 /**
- * Finds records by match keys and lookups, so a search costs the same in a table of any size. A search reads one page
+ * Finds records by unique keys and lookups, so a search costs the same in a table of any size. A search reads one page
  * of candidates for its narrowest filter, and keeps those that pass every filter. So a page may be short.
  */
 
@@ -49,7 +55,7 @@ const nobodyBecause = (warning: string): Page<never> => ({ items: [], warnings: 
 
 /** The IDs that a page of lookups leads to, with one more if there is another page. */
 async function idsIn(table: Table, pk: string, org: string, { cursor, limit }: PageQuery): Promise<string[]> {
-  return idsOf(await firstLookups(table, pk, { org, cursor, limit: limit + 1 }));
+  return idsOf(await firstIndexed(table, pk, { org, cursor, limit: limit + 1 }));
 }
 
 async function accountIdOf(changeSet: ChangeSet, reference: string): Promise<string | undefined> {
@@ -58,7 +64,7 @@ async function accountIdOf(changeSet: ChangeSet, reference: string): Promise<str
 }
 
 async function usersOfContacts(changeSet: ChangeSet, contactIds: readonly string[]): Promise<string[]> {
-  return idsOf((await Promise.all(contactIds.map((id) => changeSet.holders(matchKey.userOfContact(id))))).flat());
+  return idsOf((await Promise.all(contactIds.map((id) => changeSet.holders(uniqueKey.userOfContact(id))))).flat());
 }
 
 export async function searchContacts(
@@ -70,12 +76,12 @@ export async function searchContacts(
   if (isUnfiltered(filter)) return pageRecords(table, org, 'Contact', query);
   const { email, account } = filter;
   const changeSet = openChangeSet(new Transaction(table), org);
-  const [accountId] = await Promise.all([account && accountIdOf(changeSet, account), ensureLookups(table)]);
+  const [accountId] = await Promise.all([account && accountIdOf(changeSet, account), ensureIndexes(table)]);
   if (account !== undefined && !accountId) return nobodyBecause(`The org has no account ${quote(account)}.`);
   const candidates =
     email === undefined
-      ? await idsIn(table, lookupsOf.account(org, accountId ?? ''), org, query)
-      : idsOf(await changeSet.matches(matchKey.email(email)));
+      ? await idsIn(table, recordIndex.account(org, accountId ?? ''), org, query)
+      : idsOf(await changeSet.matches(uniqueKey.email(email)));
   const { items: ids, next } = pageOfIds(candidates, query);
   const contacts = await Promise.all(ids.map((id) => changeSet.get('Contact', id)));
   const passes = (contact: Contact): boolean => !accountId || contact.AccountId === accountId;
@@ -94,7 +100,7 @@ export async function searchUsers(
   const [accountId, settings] = await Promise.all([
     account && accountIdOf(changeSet, account),
     connection ? readSetting(table, 'connection', connection) : undefined,
-    ensureLookups(table),
+    ensureIndexes(table),
   ]);
   const scope = settings?.org === org ? settings.identityScope : undefined;
   if (account !== undefined && !accountId) return nobodyBecause(`The org has no account ${quote(account)}.`);
@@ -102,16 +108,17 @@ export async function searchUsers(
     return nobodyBecause(`The org has no connection ${quote(connection)}. Filter by account instead.`);
 
   const candidates = async (): Promise<Page<string>> => {
-    if (username !== undefined) return pageOfIds(idsOf(await changeSet.matches(matchKey.username(username))), query);
+    if (username !== undefined) return pageOfIds(idsOf(await changeSet.matches(uniqueKey.username(username))), query);
     if (email !== undefined) {
       const [named, contacts] = await Promise.all([
-        idsIn(table, lookupsOf.userName(email), org, query),
-        changeSet.matches(matchKey.email(email)),
+        idsIn(table, recordIndex.userName(email), org, query),
+        changeSet.matches(uniqueKey.email(email)),
       ]);
       return pageOfIds([...named, ...(await usersOfContacts(changeSet, idsOf(contacts)))], query);
     }
-    if (!accountId) return pageOfIds(await idsIn(table, lookupsOf.identityScope(org, scope ?? ''), org, query), query);
-    const contacts = pageOfIds(await idsIn(table, lookupsOf.account(org, accountId), org, query), query);
+    if (!accountId)
+      return pageOfIds(await idsIn(table, recordIndex.identityScope(org, scope ?? ''), org, query), query);
+    const contacts = pageOfIds(await idsIn(table, recordIndex.account(org, accountId), org, query), query);
     return { ...contacts, items: await usersOfContacts(changeSet, contacts.items) };
   };
   const passing = async (id: string): Promise<User[]> => {
@@ -127,8 +134,8 @@ export async function searchUsers(
 
 /** Every user of an identity scope, including those whom SCIM has deleted. Each is read when their turn comes. */
 export async function* usersOfScope(table: Table, org: string, scope: string): AsyncGenerator<User> {
-  await ensureLookups(table);
-  for await (const { id } of readLookups(table, lookupsOf.identityScope(org, scope))) {
+  await ensureIndexes(table);
+  for await (const { id } of readRecordIndex(table, recordIndex.identityScope(org, scope))) {
     const user = await openChangeSet(new Transaction(table), org).get('User', id);
     if (user?.IdentityScope === scope) yield user;
   }
@@ -139,21 +146,21 @@ export async function* usersOfScope(table: Table, org: string, scope: string): A
  * federation ID that looks like an email.
  */
 export async function findPeople(table: Table, text: string, org?: string): Promise<Person[]> {
-  await ensureLookups(table);
+  await ensureIndexes(table);
   const name = canonicalId(text);
   const transaction = new Transaction(table);
   const range = { org, limit: MAX_PEOPLE };
   const [subjects, named, contacts] = await Promise.all([
     holdersOfSubject(transaction, name),
-    firstLookups(table, lookupsOf.userName(name), range),
-    firstLookups(table, lookupsOf.contactEmail(name), range),
+    firstIndexed(table, recordIndex.userName(name), range),
+    firstIndexed(table, recordIndex.contactEmail(name), range),
   ]);
-  const byName = async ({ org, id }: RecordLookup): Promise<Person[]> => {
+  const byName = async ({ org, id }: IndexedRecord): Promise<Person[]> => {
     const user = await openChangeSet(transaction, org).get('User', id);
     const names = user ? [user.Subject ?? user.Id, ...namesOf(user)] : [];
     return user && names.some((own) => sameText(own, name) || sameEmail(own, name)) ? [{ org, user }] : [];
   };
-  const byContact = async ({ org, id }: RecordLookup): Promise<Person[]> => {
+  const byContact = async ({ org, id }: IndexedRecord): Promise<Person[]> => {
     const changeSet = openChangeSet(transaction, org);
     const [contact, [userId]] = await Promise.all([changeSet.get('Contact', id), usersOfContacts(changeSet, [id])]);
     const user = hasEmail(contact, name) ? await changeSet.get('User', userId) : undefined;

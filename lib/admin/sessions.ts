@@ -3,10 +3,10 @@ import { quote } from '../base/text.ts';
 import { type Session, SID_PATTERN } from '../model/sessions.ts';
 import { isLive } from '../sessions/session-validity.ts';
 import { stageUserAction } from '../store/audit/record-changes.ts';
-import { inDirectory } from '../store/records/directory.ts';
+import { inDirectory, renewSessionEpoch } from '../store/records/directory.ts';
 import { readSession, sessionsOfUser, stageEnding } from '../store/sessions/sessions.ts';
 import type { Table } from '../store/table/table.ts';
-import { lookUpOne } from './lookup.ts';
+import { lookUpOne } from './references.ts';
 
 /** One login to one application, which has neither ended nor expired. Times are ISO instants. */
 export interface LiveSession {
@@ -45,5 +45,24 @@ export function endSession(table: Table, org: string, reference: string, sid: st
     stageEnding(transaction, item, 'logout');
     if (!item.session.ended) stageUserAction(transaction, org, user, 'session-ended');
     return described(item.session);
+  });
+}
+
+export interface SignOut {
+  readonly userId: string;
+  /** How many live sessions were ended. */
+  readonly sessions: number;
+}
+
+/** Ends all of a user's sessions. They can sign in again. */
+export function signOutUser(table: Table, org: string, reference: string): Promise<SignOut> {
+  return inDirectory(table, org, async (changeSet, transaction) => {
+    const user = await lookUpOne(changeSet, 'User', reference);
+    const userId = user.Id;
+    const sessions = await sessionsOfUser(table, org, userId);
+    const live = await Promise.all(sessions.map((session) => isLive(transaction, session, new Date())));
+    await renewSessionEpoch(transaction, org, userId);
+    stageUserAction(transaction, org, user, 'signed-out');
+    return { userId, sessions: live.filter(Boolean).length };
   });
 }

@@ -1,6 +1,6 @@
 /**
  * Lower-cases only letters that map back to themselves, so that look-alikes such as the Kelvin sign
- * never equal an ASCII letter. Stored match keys depend on this: changing it needs a migration.
+ * never equal an ASCII letter. Stored unique keys depend on this: changing it needs a migration.
  */
 export function foldCase(text: string): string {
   return text.replace(/[A-Z]+|[^\0-\x7f]/gu, (letters) => {

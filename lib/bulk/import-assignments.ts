@@ -11,7 +11,7 @@ import {
 } from '../provisioning/permission-sets.ts';
 import type { ChangeSet } from '../provisioning/records/change-set.ts';
 import { canonicalId } from '../provisioning/records/ids.ts';
-import { matchKey } from '../provisioning/records/match-keys.ts';
+import { uniqueKey } from '../provisioning/records/unique-keys.ts';
 import { beginAuditedImport } from '../store/audit/record-changes.ts';
 import { inDirectory } from '../store/records/directory.ts';
 import type { Table } from '../store/table/table.ts';
@@ -76,7 +76,7 @@ function reasonToSkip({ cells }: Row): string | undefined {
 
 async function assigneeOf(changeSet: ChangeSet, { cells }: Row): Promise<User | undefined> {
   if (cells.AssigneeId) return changeSet.get('User', canonicalId(cells.AssigneeId));
-  const [holder] = await changeSet.holders(matchKey.username(cells['Assignee.Username']));
+  const [holder] = await changeSet.holders(uniqueKey.username(cells['Assignee.Username']));
   return changeSet.get('User', holder?.id);
 }
 

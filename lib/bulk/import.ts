@@ -5,10 +5,10 @@ import type { Org } from '../model/settings.ts';
 import type { ChangeSet } from '../provisioning/records/change-set.ts';
 import { fieldsOf } from '../provisioning/records/fields.ts';
 import { beginAuditedImport } from '../store/audit/record-changes.ts';
-import { ensureLookups } from '../store/build-lookups.ts';
 import { listSettings } from '../store/config/configuration.ts';
 import { inDirectory } from '../store/records/directory.ts';
 import type { Table } from '../store/table/table.ts';
+import { ensureIndexes } from '../store/upgrade/build-indexes.ts';
 import type { ImportOptions, RowProblem, SampleRow } from './file/options.ts';
 import { Duplicates } from './load/duplicates.ts';
 import { giveOwnSubjects } from './load/own-subjects.ts';
@@ -126,7 +126,7 @@ async function writeRows(
   options: ImportOptions,
   warnings: string[],
 ): Promise<Pass> {
-  if (target.kind === 'User') await ensureLookups(bulkTable);
+  if (target.kind === 'User') await ensureIndexes(bulkTable);
   const table = await beginAuditedImport(bulkTable, target.org.id, target.kind);
   const pass = new Pass(file);
   let ownSubjects = 0;

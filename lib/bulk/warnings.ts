@@ -1,7 +1,7 @@
 import { counted, quote } from '../base/text.ts';
 import type { RecordKind } from '../model/records.ts';
 import type { Org } from '../model/settings.ts';
-import { NATURAL_KEYS } from '../provisioning/records/match-keys.ts';
+import { NATURAL_KEYS } from '../provisioning/records/unique-keys.ts';
 import { hasField } from './file/layout.ts';
 import type { ImportOptions, RowProblem, SampleRow } from './file/options.ts';
 import { hasKey } from './load/match-row.ts';

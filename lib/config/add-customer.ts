@@ -6,7 +6,7 @@ import type { Client, Connection, Org } from '../model/settings.ts';
 import { ProvisioningError } from '../provisioning/errors.ts';
 import type { ChangeSet } from '../provisioning/records/change-set.ts';
 import { newId } from '../provisioning/records/ids.ts';
-import { matchKey } from '../provisioning/records/match-keys.ts';
+import { uniqueKey } from '../provisioning/records/unique-keys.ts';
 import { findProfile, parseFields } from '../provisioning/records/values.ts';
 import { readSetting } from '../store/config/configuration.ts';
 import { pageEntries, readEntry } from '../store/config/entries.ts';
@@ -14,7 +14,7 @@ import { readValues } from '../store/config/read-values.ts';
 import { inDirectory } from '../store/records/directory.ts';
 import type { Table } from '../store/table/table.ts';
 import { type Editor, putEntry, removeEntry } from './edit-entry.ts';
-import { parsed } from './file/parse-input.ts';
+import { parsed } from './file/problems.ts';
 import { type NewCustomer, newCustomerSchema } from './new-customer.ts';
 import { checkIsolated, createSetupLink, publicUrl } from './setup-links.ts';
 
@@ -74,7 +74,7 @@ function newAccount(org: Org, name: string, number: string): Account {
 }
 
 async function accountWith(changeSet: ChangeSet, number: string): Promise<string | undefined> {
-  const [holder, other] = await changeSet.holders(matchKey.accountNumber(number));
+  const [holder, other] = await changeSet.holders(uniqueKey.accountNumber(number));
   if (!other) return holder?.id;
   const message = `Several accounts have the number ${quote(number)}. Correct one with "account set".`;
   throw new BrokerError(message, { code: 'conflict' });

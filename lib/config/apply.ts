@@ -24,12 +24,12 @@ import {
   withAdminPart,
 } from '../model/ownership.ts';
 import type { Configuration, IdentityProvider } from '../model/settings.ts';
-import { setAuditDays } from '../store/audit/retention.ts';
+import { setAuditDays } from '../store/audit/trail.ts';
 import { readEntries } from '../store/config/entries.ts';
-import { ensureIndexed, reindex, writeEntries } from '../store/config/reindex.ts';
 import { checkSize, type EntryChange, type EntryOutcome } from '../store/config/write-entries.ts';
 import type { Table } from '../store/table/table.ts';
 import type { Transaction } from '../store/table/transaction.ts';
+import { ensureIndexed, reindex, writeEntries } from '../store/upgrade/reindex-entries.ts';
 import { withBackchannelGuard } from './checks/backchannel-uri.ts';
 import type { CheckedConnection } from './checks/check-connection.ts';
 import { withIssuerGuard } from './checks/check-oidc-idp.ts';

@@ -12,10 +12,10 @@ import {
 } from '../store/config/credentials.ts';
 import { stageSecretRemoval } from '../store/config/idp-secrets.ts';
 import { readValues } from '../store/config/read-values.ts';
-import { writeEntries } from '../store/config/reindex.ts';
 import type { EntryOutcome } from '../store/config/write-entries.ts';
 import type { Table } from '../store/table/table.ts';
 import { atomically } from '../store/table/transaction.ts';
+import { writeEntries } from '../store/upgrade/reindex-entries.ts';
 
 export interface CredentialRequest {
   /** The connection that a SCIM token or a set-up link belongs to. */

@@ -15,10 +15,10 @@ import type { Configuration, Connection, IdentityProvider } from '../model/setti
 import type { FetchPolicy } from '../saml/metadata/fetch-metadata.ts';
 import { noSuchEntry } from '../store/config/configuration.ts';
 import { readEntry } from '../store/config/entries.ts';
-import { ensureIndexed, writeEntries } from '../store/config/reindex.ts';
 import type { EntryOutcome } from '../store/config/write-entries.ts';
 import type { Table } from '../store/table/table.ts';
 import { Transaction } from '../store/table/transaction.ts';
+import { ensureIndexed, writeEntries } from '../store/upgrade/reindex-entries.ts';
 import { applyEntries } from './apply.ts';
 import { checkDomains, checkReferences, checkUnused } from './checks/conflicts.ts';
 import { checkUsersStay, mayLeavePeople } from './checks/used-scopes.ts';

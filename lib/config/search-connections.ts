@@ -1,10 +1,10 @@
 import { canonicalDomain } from '../base/domains.ts';
 import { domainsOf } from '../model/access.ts';
-import { ensureLookups } from '../store/build-lookups.ts';
 import { pageEntries, readEntries, type StoredEntry } from '../store/config/entries.ts';
-import { type ConnectionState, claimsOn, connectionsInState, stateOf } from '../store/config/routing.ts';
+import { type ConnectionState, claimsOn, connectionsInState, stateOf } from '../store/config/entry-index.ts';
 import type { Page, PageQuery } from '../store/records/record-pages.ts';
 import type { Table } from '../store/table/table.ts';
+import { ensureIndexes } from '../store/upgrade/build-indexes.ts';
 
 export interface ConnectionFilter {
   /** One of the connection's `allow.emailDomains`. */
@@ -21,7 +21,7 @@ async function candidates(
   { cursor = '', limit }: PageQuery,
 ): Promise<Page<Found>> {
   if (domain === undefined && state === 'enabled') return pageEntries(table, 'connection', { after: cursor, limit });
-  await ensureLookups(table);
+  await ensureIndexes(table);
   const ids =
     domain === undefined
       ? await connectionsInState(table, state, { after: cursor, limit: limit + 1 })

@@ -1,5 +1,5 @@
+import { isPublicMailDomain } from '../base/domains.ts';
 import { BrokerError, type FieldProblem, invalidField } from '../base/errors.ts';
-import { isPublicMailDomain } from '../base/public-mail.ts';
 import { quote, sameText } from '../base/text.ts';
 import { isSecureUrl } from '../base/urls.ts';
 import { domainsOf } from '../model/access.ts';
@@ -8,8 +8,6 @@ import type { Connection } from '../model/settings.ts';
 import { canonicalId } from '../provisioning/records/ids.ts';
 import { noSuchEntry, readSetting } from '../store/config/configuration.ts';
 import type { Credential } from '../store/config/credentials.ts';
-import { readValues } from '../store/config/read-values.ts';
-import { ensureIndexed } from '../store/config/reindex.ts';
 import {
   accountTargets,
   claimsOn,
@@ -17,10 +15,12 @@ import {
   referrers,
   scopeTarget,
   sharesOrg,
-} from '../store/config/routing.ts';
+} from '../store/config/entry-index.ts';
+import { readValues } from '../store/config/read-values.ts';
 import { listRecords } from '../store/records/directory.ts';
 import type { Table } from '../store/table/table.ts';
 import { Transaction } from '../store/table/transaction.ts';
+import { ensureIndexed } from '../store/upgrade/reindex-entries.ts';
 import { createCredential } from './credentials.ts';
 import { missingFences } from './warnings/fence-warnings.ts';
 

@@ -1,11 +1,11 @@
-import { EXPIRY_WARNING_DAYS, lastExpiry } from '../keys/certificate-expiry.ts';
+import { EXPIRY_WARNING_DAYS, lastExpiry } from '../keys/certificates.ts';
 import { bornAt } from '../model/entries.ts';
 import { usesSecret } from '../model/oidc-idp.ts';
 import type { Connection } from '../model/settings.ts';
 import { type AttentionReason, listMarks } from '../store/attention.ts';
+import { stateOf } from '../store/config/entry-index.ts';
 import { ownSecret, readIdpSecret } from '../store/config/idp-secrets.ts';
 import { readValues } from '../store/config/read-values.ts';
-import { stateOf } from '../store/config/routing.ts';
 import { readCounts } from '../store/logins/daily-counts.ts';
 import type { Table } from '../store/table/table.ts';
 import type { Transaction } from '../store/table/transaction.ts';

@@ -1,5 +1,5 @@
 import { loginsOfConnection } from '../admin/history.ts';
-import { noSuchRecord } from '../admin/lookup.ts';
+import { noSuchRecord } from '../admin/references.ts';
 import { domainOf } from '../base/domains.ts';
 import { searchConnections } from '../config/search-connections.ts';
 import { bornAt } from '../model/entries.ts';
@@ -7,8 +7,8 @@ import type { Account, Contact, User } from '../model/records.ts';
 import type { Connection, Org } from '../model/settings.ts';
 import { groupsClaim, storedGroups } from '../sessions/tokens/group-claims.ts';
 import { requireSetting } from '../store/config/configuration.ts';
+import { referrers, scopeTarget } from '../store/config/entry-index.ts';
 import { readValues } from '../store/config/read-values.ts';
-import { referrers, scopeTarget } from '../store/config/routing.ts';
 import { repeatableRefusals } from '../store/logins/history.ts';
 import type { LoginRecord } from '../store/logins/logins.ts';
 import { openChangeSet } from '../store/records/directory.ts';

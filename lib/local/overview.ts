@@ -1,5 +1,4 @@
-import { facts } from '../http/fragments.ts';
-import { html } from '../http/html.ts';
+import { facts, html } from '../http/html.ts';
 import { page } from '../http/replies.ts';
 import { relyingParty } from '../model/oidc-idp.ts';
 import type { Connection } from '../model/settings.ts';

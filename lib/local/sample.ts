@@ -2,7 +2,7 @@ import { applyConfiguration } from '../config/apply.ts';
 import { loadConfiguration } from '../config/file/load.ts';
 import type { Account, User } from '../model/records.ts';
 import { canonicalId } from '../provisioning/records/ids.ts';
-import { matchKey } from '../provisioning/records/match-keys.ts';
+import { uniqueKey } from '../provisioning/records/unique-keys.ts';
 import { inDirectory } from '../store/records/directory.ts';
 import type { Table } from '../store/table/table.ts';
 import { type Person, TEST_IDP_ENTITY_ID } from './test-idp.ts';
@@ -82,7 +82,7 @@ export async function installSample(table: Table, baseUrl: string, idpCertificat
     // Example 3 names no account, so it only works for a contact who is already known.
     const Email = 'testPortal3@test.com';
     if (
-      (await changeSet.holders(matchKey.email(Email))).length === 0 &&
+      (await changeSet.holders(uniqueKey.email(Email))).length === 0 &&
       !(await changeSet.get('Contact', CONTACT_ID))
     ) {
       await changeSet.put('Contact', { Id: CONTACT_ID, LastName: 'Prospect', Email, AccountId: SAMPLE_ACCOUNT.Id });

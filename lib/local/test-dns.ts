@@ -1,7 +1,6 @@
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
-import { facts } from '../http/fragments.ts';
-import { html } from '../http/html.ts';
+import { facts, html } from '../http/html.ts';
 import { page, type Reply, redirect } from '../http/replies.ts';
 import { parameter } from '../http/request.ts';
 import type { Route } from '../routes/common/handler.ts';

@@ -3,7 +3,7 @@ import { domainsOf, inRoutingOrder, mayUse } from '../model/access.ts';
 import { OAuthError } from '../model/oauth-error.ts';
 import type { Client, Connection } from '../model/settings.ts';
 import type { Broker } from '../runtime/broker.ts';
-import { FEW_CONNECTIONS } from '../runtime/lookups.ts';
+import { FEW_CONNECTIONS } from '../runtime/config-cache.ts';
 
 /** What an authorization request says about its connection. */
 export interface ConnectionHints {
@@ -18,7 +18,7 @@ export type Choice = Connection | 'unknown' | 'unavailable';
 export function prefetchConnection(broker: Broker, { connectionId, loginHint }: ConnectionHints): void {
   const domain = domainOf(loginHint);
   if (connectionId) broker.connection(connectionId).catch(() => {});
-  else if (domain) broker.lookups.claims(domain).catch(() => {});
+  else if (domain) broker.config.claims(domain).catch(() => {});
 }
 
 /** Unknown, disabled and foreign connections get one answer, so that customers cannot be found by guessing IDs. */
@@ -37,7 +37,7 @@ const MAX_FALLBACKS = 4;
  * place, since any other belongs to another customer.
  */
 async function byDomain(broker: Broker, client: Client, domain: string): Promise<Connection | undefined> {
-  const claims = inRoutingOrder(client, await broker.lookups.claimsFor(client, domain));
+  const claims = inRoutingOrder(client, await broker.config.claimsFor(client, domain));
   let first: Connection | undefined;
   for (const { id } of claims.slice(0, MAX_FALLBACKS + 1)) {
     const [connection] = await usable(broker, client, [id]);
@@ -73,7 +73,7 @@ export async function chooseConnection(
   const domain = domainOf(loginHint);
   const forDomain = domain ? await byDomain(broker, client, domain) : undefined;
   if (forDomain?.enabled) return forDomain;
-  const ids = await broker.lookups.someConnections(client);
+  const ids = await broker.config.someConnections(client);
   const all = ids.length <= FEW_CONNECTIONS ? await usable(broker, client, ids) : undefined;
   if (all && !all.some(({ enabled }) => enabled)) throw notAvailable();
   const only = all && soleConnection(all);

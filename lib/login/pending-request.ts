@@ -1,7 +1,7 @@
+import { differsOnlyInLoopbackPort } from '../base/urls.ts';
 import { mayUse } from '../model/access.ts';
 import type { Authorization } from '../model/grants.ts';
 import { newRequestId } from '../model/idp-requests.ts';
-import { differsOnlyInLoopbackPort } from '../model/redirect-uris.ts';
 import type { Connection } from '../model/settings.ts';
 import type { Broker } from '../runtime/broker.ts';
 import type { PendingRequest } from '../store/logins/requests.ts';
@@ -50,6 +50,6 @@ export async function unlessLapsed(
     client &&
     connection &&
     mayUse(client, connection) &&
-    (client.redirectUris.includes(redirectUri) || differsOnlyInLoopbackPort(client, redirectUri));
+    (client.redirectUris.includes(redirectUri) || differsOnlyInLoopbackPort(client.redirectUris, redirectUri));
   return entitled ? request : undefined;
 }

@@ -6,7 +6,7 @@ import type { Connection } from '../model/settings.ts';
 import { federationIdOf, sameFederationId } from '../provisioning/claims/federation-id.ts';
 import { claimedEmail } from '../provisioning/diagnosis.ts';
 import { HandlerRefusal, ProvisioningError, type ProvisioningToken, unlessRefused } from '../provisioning/errors.ts';
-import { matchKey } from '../provisioning/records/match-keys.ts';
+import { uniqueKey } from '../provisioning/records/unique-keys.ts';
 import type { Broker } from '../runtime/broker.ts';
 import { newLoginRecord, type Ring, recordRefusal } from '../store/logins/logins.ts';
 import { newRefusalId } from '../store/logins/refusal-ids.ts';
@@ -55,7 +55,7 @@ async function assertedUserId(
   const id = assertion && unlessRefused(() => federationIdOf(connection, assertion));
   if (!id) return undefined;
   const source = sourceOf(new Transaction(table), connection.org);
-  const holders = await source.holders(matchKey.federationId(connection.identityScope, id));
+  const holders = await source.holders(uniqueKey.federationId(connection.identityScope, id));
   return holders.find(({ exact }) => sameFederationId(connection, exact, id))?.id;
 }
 

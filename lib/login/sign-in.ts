@@ -58,7 +58,7 @@ export async function signIn(
     login = await verifyAndCommit(broker, connectionId, attempt, count).catch((error) => {
       if (!(error instanceof ConnectionMoved)) throw error;
       // The answer is verified again, since the connection may now trust another IdP too.
-      broker.lookups.forget('connection', connectionId);
+      broker.config.forget('connection', connectionId);
       attempt = { plans: attempt.plans, answer };
       return verifyAndCommit(broker, connectionId, attempt, count);
     });

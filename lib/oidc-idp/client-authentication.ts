@@ -1,6 +1,6 @@
 import { importPKCS8 } from 'jose';
 import * as oauth from 'oauth4webapi';
-import { thumbprintOf } from '../keys/certificate-jwk.ts';
+import { thumbprintOf } from '../keys/certificates.ts';
 import { isEntra } from '../model/oidc-idp.ts';
 import type { OidcSettings } from '../model/settings.ts';
 import type { SigningKey } from '../model/signing-key.ts';

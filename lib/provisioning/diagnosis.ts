@@ -5,7 +5,7 @@ import { NAME_ID, namedFields } from './claims/attributes.ts';
 import { offeredEmails } from './claims/common-claims.ts';
 import { federationIdOf } from './claims/federation-id.ts';
 import { unlessRefused } from './errors.ts';
-import type { Holder } from './records/match-keys.ts';
+import type { Holder } from './records/unique-keys.ts';
 import { textsOf } from './records/values.ts';
 
 /** What a help desk needs beside a refusal's cause. Notes hold names of attributes, and no values. */

@@ -7,7 +7,7 @@ import { contactEmails } from './claims/known-person.ts';
 import { unlessRefused } from './errors.ts';
 import type { ChangeSet } from './records/change-set.ts';
 import { canonicalId } from './records/ids.ts';
-import { type Holder, type MatchKey, matchKey } from './records/match-keys.ts';
+import { type Holder, type UniqueKey, uniqueKey } from './records/unique-keys.ts';
 import { textsOf } from './records/values.ts';
 import { linkKey } from './scim-managed.ts';
 
@@ -34,17 +34,17 @@ export async function prefetchRecords(
     const text = value(kind, name);
     return text && canonicalId(text);
   };
-  const holder = async (key: (text: string) => MatchKey, text: string | undefined): Promise<Holder | undefined> =>
+  const holder = async (key: (text: string) => UniqueKey, text: string | undefined): Promise<Holder | undefined> =>
     text ? (await changeSet.matches(key(text)))[0] : undefined;
 
   const [identity, byEmail, contact, byNumber, others] = await Promise.all([
-    holder((text) => matchKey.federationId(connection.identityScope, text), federationId),
-    holder(matchKey.email, value('Contact', 'Email')),
+    holder((text) => uniqueKey.federationId(connection.identityScope, text), federationId),
+    holder(uniqueKey.email, value('Contact', 'Email')),
     changeSet.get('Contact', id('User', 'ContactId')),
-    holder(matchKey.accountNumber, value('Account', 'AccountNumber')),
-    Promise.all(contactEmails(org, connection, assertion).map((email) => holder(matchKey.email, email))),
+    holder(uniqueKey.accountNumber, value('Account', 'AccountNumber')),
+    Promise.all(contactEmails(org, connection, assertion).map((email) => holder(uniqueKey.email, email))),
     holder((text) => linkKey(connection, text), federationId),
-    holder(matchKey.username, value('User', 'Username')),
+    holder(uniqueKey.username, value('User', 'Username')),
     changeSet.get('Account', id('Contact', 'AccountId')),
   ]);
   const contactId = identity ? identity.contactId : (contact?.Id ?? byEmail?.id);
@@ -58,12 +58,12 @@ export async function prefetchRecords(
     ...(identity
       ? [prefetchForUser?.(identity.id)]
       : [
-          holder(matchKey.userOfContact, contactId),
+          holder(uniqueKey.userOfContact, contactId),
           changeSet.get('Account', byNumber?.id),
           ...others.flatMap((other) => [
             changeSet.get('Contact', other?.id),
             changeSet.get('Account', other?.accountId),
-            holder(matchKey.userOfContact, other?.id),
+            holder(uniqueKey.userOfContact, other?.id),
           ]),
         ]),
   ]);

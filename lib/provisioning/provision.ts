@@ -13,7 +13,7 @@ import { type HandlerRun, runCustomHandler } from './handlers/custom-handler.ts'
 import type { LoginFields } from './handlers/handler.ts';
 import { type Outcome, outcomeOf } from './outcome.ts';
 import type { ChangeSet } from './records/change-set.ts';
-import { matchKey } from './records/match-keys.ts';
+import { uniqueKey } from './records/unique-keys.ts';
 import { checkPushed, findPushedUser } from './scim-managed.ts';
 import { portalSteps, userSteps } from './standard-steps.ts';
 import { CheckedUnitOfWork } from './unit-of-work.ts';
@@ -52,7 +52,7 @@ export async function provision(changeSet: ChangeSet, input: ProvisioningInput, 
     const { federationId, userId } = trace;
     const isUnknown = federationId !== undefined && !userId && !connection.federationId.ignoreCase;
     const holders = isUnknown
-      ? await changeSet.holders(matchKey.federationId(connection.identityScope, federationId))
+      ? await changeSet.holders(uniqueKey.federationId(connection.identityScope, federationId))
       : [];
     const namesakes = holders.filter(({ exact }) => exact !== federationId);
     trace.notes = diagnose(connection, assertion, namesakes);

@@ -5,7 +5,7 @@ import type { Connection, ConnectionSettings, Org } from '../model/settings.ts';
 import { ProvisioningError } from './errors.ts';
 import type { ChangeSet } from './records/change-set.ts';
 import { findField } from './records/fields.ts';
-import { type MatchKey, matchKey } from './records/match-keys.ts';
+import { type UniqueKey, uniqueKey } from './records/unique-keys.ts';
 import { type FieldInput, isEmail, textsOf } from './records/values.ts';
 
 /** What a login may no longer do once SCIM manages someone. The facts are on the user, so they cost no extra read. */
@@ -28,8 +28,8 @@ export function linkOf(connection: ConnectionSettings & Partial<Pick<Connection,
   return connection.scim?.federationId ?? (isOpaque ? 'externalId' : 'userName');
 }
 
-export function linkKey(connection: ConnectionSettings, value: string): MatchKey {
-  return matchKey[linkOf(connection) === 'userName' ? 'scimUserName' : 'scimExternalId'](
+export function linkKey(connection: ConnectionSettings, value: string): UniqueKey {
+  return uniqueKey[linkOf(connection) === 'userName' ? 'scimUserName' : 'scimExternalId'](
     connection.identityScope,
     value,
   );
@@ -66,7 +66,7 @@ export async function findPushedUser(
   const byUserName = linkOf(connection) === 'userName';
   const keys = [
     linkKey(connection, federationId),
-    ...(byUserName ? [matchKey.federationId(identityScope, federationId)] : []),
+    ...(byUserName ? [uniqueKey.federationId(identityScope, federationId)] : []),
   ];
   const holders = (await Promise.all(keys.map((key) => changeSet.holders(key)))).flat();
   const users = (await Promise.all(holders.map(({ id }) => changeSet.get('User', id)))).filter(

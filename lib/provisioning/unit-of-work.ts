@@ -20,7 +20,7 @@ import type { ChangeSet } from './records/change-set.ts';
 import { checkExternalIdsAreFree, findByExternalId } from './records/external-ids.ts';
 import { findField, REQUIRED_FIELDS } from './records/fields.ts';
 import { canonicalId, newId } from './records/ids.ts';
-import { type Holder, type MatchKey, matchKey } from './records/match-keys.ts';
+import { type Holder, type UniqueKey, uniqueKey } from './records/unique-keys.ts';
 import { checkPortalUser, newUserDefaults } from './records/user-rules.ts';
 import { type FieldInput, parseFields, textsOf } from './records/values.ts';
 import { MADE_UP_DOMAIN, withoutManagedFields } from './scim-managed.ts';
@@ -82,7 +82,7 @@ export class CheckedUnitOfWork implements UnitOfWork {
 
   async findContact(email: string): Promise<Contact | undefined> {
     this.#fence.email('Contact.Email', email.trim());
-    const holders = await this.#changeSet.matches(matchKey.email(email));
+    const holders = await this.#changeSet.matches(uniqueKey.email(email));
     if (holders.length > 1) {
       const details = `${holders.length} contacts have the email ${quote(email)}.`;
       const remedy = `They are ${idsOf(holders)}: correct one with "contact set" or remove it with "contact remove".`;
@@ -93,7 +93,7 @@ export class CheckedUnitOfWork implements UnitOfWork {
 
   async findAccount(number: string): Promise<Account | undefined> {
     this.#fence.accountNumber('Account.AccountNumber', number);
-    const holders = await this.#changeSet.holders(matchKey.accountNumber(number));
+    const holders = await this.#changeSet.holders(uniqueKey.accountNumber(number));
     if (holders.length > 1) {
       const details = `${holders.length} accounts have the number ${quote(number)}.`;
       const remedy = `They are ${idsOf(holders)}: correct one with "account set".`;
@@ -110,7 +110,7 @@ export class CheckedUnitOfWork implements UnitOfWork {
     const account = this.#newRecord('Account', this.#parse('Account', 'insert', fields));
     this.#fence.account(account);
     if (!account.OwnerId) throw new ProvisioningError('INVALID_ACCOUNT_OWNER', 'A new account needs Account.Owner.');
-    if (account.AccountNumber && (await this.#otherHolder(matchKey.accountNumber(account.AccountNumber), account))) {
+    if (account.AccountNumber && (await this.#otherHolder(uniqueKey.accountNumber(account.AccountNumber), account))) {
       throw recordError(
         'Account',
         'insert',
@@ -129,7 +129,7 @@ export class CheckedUnitOfWork implements UnitOfWork {
       this.#fence.accountNumber('Account.AccountNumber', AccountNumber);
       const namesAnother = stored.AccountNumber
         ? !sameText(stored.AccountNumber, AccountNumber)
-        : await this.#otherHolder(matchKey.accountNumber(AccountNumber), stored);
+        : await this.#otherHolder(uniqueKey.accountNumber(AccountNumber), stored);
       if (namesAnother) {
         const details = `Account.AccountNumber ${quote(AccountNumber)} is not the number of the contact's account.`;
         throw new ProvisioningError('ACCOUNT_CHANGE_NOT_ALLOWED', details, `That account is ${stored.Id}.`);
@@ -264,9 +264,9 @@ export class CheckedUnitOfWork implements UnitOfWork {
   }
 
   async #checkPersonIsNew(user: User): Promise<void> {
-    const usernameHolder = await this.#otherHolder(matchKey.username(user.Username), user);
+    const usernameHolder = await this.#otherHolder(uniqueKey.username(user.Username), user);
     if (user.ContactId && !usernameHolder) await this.#existingContact(user.ContactId);
-    const owner = user.ContactId && (await this.#otherHolder(matchKey.userOfContact(user.ContactId), user));
+    const owner = user.ContactId && (await this.#otherHolder(uniqueKey.userOfContact(user.ContactId), user));
     if (!usernameHolder && !owner) return;
     const holders = [usernameHolder, owner].filter((id) => id !== undefined);
     const remedies = await takenUserRemedies(this.#changeSet, this.#connection, user, holders);
@@ -276,7 +276,7 @@ export class CheckedUnitOfWork implements UnitOfWork {
   }
 
   async #checkEmailIsFree(contact: Contact, operation: Operation): Promise<void> {
-    const other = contact.Email && (await this.#otherHolder(matchKey.email(contact.Email), contact));
+    const other = contact.Email && (await this.#otherHolder(uniqueKey.email(contact.Email), contact));
     if (!other) return;
     const details = `Another contact has Contact.Email ${quote(contact.Email)}.`;
     const remedy = `It is ${other}: correct it with "contact set" or remove it with "contact remove".`;
@@ -284,7 +284,7 @@ export class CheckedUnitOfWork implements UnitOfWork {
   }
 
   /** The ID of another record that holds the key, if any does. */
-  async #otherHolder(key: MatchKey, record: { Id: string }): Promise<string | undefined> {
+  async #otherHolder(key: UniqueKey, record: { Id: string }): Promise<string | undefined> {
     return (await this.#changeSet.matches(key)).find((holder) => holder.id !== record.Id)?.id;
   }
 

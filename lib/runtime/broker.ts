@@ -8,7 +8,7 @@ import { type Branding, type Client, type Connection, DEFAULT_HISTORY_DAYS, type
 import type { NetworkPolicy } from '../oidc-idp/guarded-fetch.ts';
 import type { Table } from '../store/table/table.ts';
 import type { Cache } from './cache.ts';
-import { Lookups } from './lookups.ts';
+import { ConfigCache } from './config-cache.ts';
 
 /**
  * How long the keys that were last read are used while their store fails. There is a limit, because they may have been
@@ -46,7 +46,7 @@ export class Broker {
   readonly now: () => Date;
   /** How this broker may reach OpenID Connect IdPs. */
   readonly network: NetworkPolicy;
-  readonly lookups: Lookups;
+  readonly config: ConfigCache;
   /** Whoever runs the invocation awaits `running.finished()` before it answers. */
   readonly running = new RunningWork();
   readonly #options: BrokerOptions;
@@ -59,17 +59,17 @@ export class Broker {
     this.handlers = options.handlers ?? {};
     this.now = options.now ?? (() => new Date());
     this.network = { allowLoopbackHttp: options.allowLoopbackHttp ?? false, reroute: options.reroute };
-    this.lookups = new Lookups(this.table, cache);
+    this.config = new ConfigCache(this.table, cache);
     this.#options = options;
     this.#cache = cache;
   }
 
   connection(id: string): Promise<Connection | undefined> {
-    return this.lookups.entry('connection', id);
+    return this.config.entry('connection', id);
   }
 
   client(id: string): Promise<Client | undefined> {
-    return id === CONSOLE_CLIENT_ID ? Promise.resolve(consoleClient(this.baseUrl)) : this.lookups.entry('client', id);
+    return id === CONSOLE_CLIENT_ID ? Promise.resolve(consoleClient(this.baseUrl)) : this.config.entry('client', id);
   }
 
   /**
@@ -78,7 +78,7 @@ export class Broker {
    */
   async hasSeveralConnections(client: Client): Promise<boolean> {
     const [first] = client.connections;
-    return client.connections.some((id) => id !== first) || (await this.lookups.someConnections(client)).length > 1;
+    return client.connections.some((id) => id !== first) || (await this.config.someConnections(client)).length > 1;
   }
 
   /**
@@ -92,12 +92,12 @@ export class Broker {
   }
 
   hasSecret({ id }: Client): Promise<boolean> {
-    return this.lookups.hasSecret(id);
+    return this.config.hasSecret(id);
   }
 
   /** Reads an org that must exist. Pass `table` for a read that has a deadline of its own. */
   async org(id: string, table?: Table): Promise<Org> {
-    const org = await (table ? new Lookups(table, this.#cache) : this.lookups).entry('org', id);
+    const org = await (table ? new ConfigCache(table, this.#cache) : this.config).entry('org', id);
     if (!org) throw new BrokerError(`A connection names the org "${id}", which is not stored.`, { code: 'internal' });
     return org;
   }

@@ -2,7 +2,7 @@ import { quote, sameText } from '../base/text.ts';
 import { type Patch, patched, type User } from '../model/records.ts';
 import type { ConnectionSettings } from '../model/settings.ts';
 import type { ChangeSet } from '../provisioning/records/change-set.ts';
-import { type MatchKey, matchKey } from '../provisioning/records/match-keys.ts';
+import { type UniqueKey, uniqueKey } from '../provisioning/records/unique-keys.ts';
 import { isEmail } from '../provisioning/records/values.ts';
 import { linkOf } from '../provisioning/scim-managed.ts';
 import { refuse } from '../scim/errors.ts';
@@ -27,7 +27,7 @@ export async function claimNames(
   const link = linkOf(connection);
   const claim = async (
     field: keyof Names & string,
-    key: (value: string) => MatchKey,
+    key: (value: string) => UniqueKey,
     attribute: string,
     patchToFree: () => Patch,
   ): Promise<void> => {
@@ -46,23 +46,23 @@ export async function claimNames(
   };
   await claim(
     'ScimUserName',
-    (value) => matchKey.scimUserName(scope, value),
+    (value) => uniqueKey.scimUserName(scope, value),
     'userName',
     () => ({ ScimUserName: null }),
   );
   await claim(
     'FederationIdentifier',
-    (value) => matchKey.federationId(scope, value),
+    (value) => uniqueKey.federationId(scope, value),
     link,
     () => ({ FederationIdentifier: null }),
   );
-  await claim('Username', matchKey.username, 'userName', () => ({ Username: madeUpUsername('former') }));
+  await claim('Username', uniqueKey.username, 'userName', () => ({ Username: madeUpUsername('former') }));
 
   const { ScimExternalId: id } = names;
   if (
     id &&
     id !== self?.ScimExternalId &&
-    (await changeSet.holders(matchKey.scimExternalId(scope, id))).length >= LIMITS.sharersOfExternalId
+    (await changeSet.holders(uniqueKey.scimExternalId(scope, id))).length >= LIMITS.sharersOfExternalId
   )
     refuse('uniqueness', `${LIMITS.sharersOfExternalId} users have the externalId ${quote(id)} already.`);
   return leavers;
@@ -76,10 +76,10 @@ export async function claimEmail(
   self: User | undefined,
 ): Promise<User[]> {
   const leavers: User[] = [];
-  for (const { id } of await changeSet.matches(matchKey.email(email))) {
+  for (const { id } of await changeSet.matches(uniqueKey.email(email))) {
     const [contact, [user]] = await Promise.all([
       changeSet.get('Contact', id),
-      holdersOf(changeSet, matchKey.userOfContact(id)),
+      holdersOf(changeSet, uniqueKey.userOfContact(id)),
     ]);
     if (!contact || !hasLeft(connection, user) || user.Id === self?.Id) continue;
     await changeSet.put('Contact', patched(contact, { Email: null }));
@@ -89,7 +89,7 @@ export async function claimEmail(
   const own = await changeSet.get('Contact', self?.ContactId);
   if (!own || own.Email !== undefined || !self?.ScimStatus) return leavers;
   // This user is a leaver who is back, and whose contact lost its address in the meantime.
-  if ((await changeSet.matches(matchKey.email(email))).length > 0)
+  if ((await changeSet.matches(uniqueKey.email(email))).length > 0)
     refuse('uniqueness', `emails: another contact has ${quote(email)}.`);
   if (isEmail(email) && email.length <= MAX_USERNAME_LENGTH) await changeSet.put('Contact', { ...own, Email: email });
   return leavers;

@@ -2,7 +2,7 @@ import { sameText } from '../base/text.ts';
 import type { User } from '../model/records.ts';
 import type { ConnectionSettings } from '../model/settings.ts';
 import type { ChangeSet } from '../provisioning/records/change-set.ts';
-import { matchKey } from '../provisioning/records/match-keys.ts';
+import { uniqueKey } from '../provisioning/records/unique-keys.ts';
 import { isNamed, linkOf } from '../provisioning/scim-managed.ts';
 import { refuse, ScimError } from '../scim/errors.ts';
 import { emailOf } from '../scim/record-fields.ts';
@@ -145,7 +145,7 @@ export async function usersSigningInAs(
   connection: ConnectionSettings,
   id: string,
 ): Promise<User[]> {
-  const holders = await holdersOf(changeSet, matchKey.federationId(connection.identityScope, id));
+  const holders = await holdersOf(changeSet, uniqueKey.federationId(connection.identityScope, id));
   return holders
     .filter((user) => belongsTo(connection, user) && sameLink(connection, user.FederationIdentifier, id))
     .sort((a, b) => Number(b.FederationIdentifier === id) - Number(a.FederationIdentifier === id));
@@ -159,9 +159,9 @@ export async function readPost(changeSet: ChangeSet, connection: ConnectionSetti
   const federationId =
     textOf(resource, link) ?? refuse('invalidValue', `${link} is required, since it is the federation ID.`);
   const keys = [
-    matchKey.scimUserName(scope, userName),
-    externalId === undefined ? undefined : matchKey.scimExternalId(scope, externalId),
-    link === 'userName' ? matchKey.username(userName) : undefined,
+    uniqueKey.scimUserName(scope, userName),
+    externalId === undefined ? undefined : uniqueKey.scimExternalId(scope, externalId),
+    link === 'userName' ? uniqueKey.username(userName) : undefined,
   ];
   const [byFederationId, byUserName = [], byExternalId = [], byUsernameField = []] = await Promise.all([
     usersSigningInAs(changeSet, connection, federationId),

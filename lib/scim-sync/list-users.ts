@@ -1,5 +1,5 @@
 import { sameText } from '../base/text.ts';
-import { matchKey } from '../provisioning/records/match-keys.ts';
+import { uniqueKey } from '../provisioning/records/unique-keys.ts';
 import { isNamed, linkOf } from '../provisioning/scim-managed.ts';
 import { refuse } from '../scim/errors.ts';
 import { type Lookup, lookupsFor, matches, mentions } from '../scim/filter.ts';
@@ -28,9 +28,9 @@ async function idsFor(push: Push, transaction: Transaction, { name, value }: Loo
   const scope = connection.identityScope;
   const keys = [
     ...(name === 'userName'
-      ? [matchKey.scimUserName(scope, value), matchKey.username(value)]
-      : [matchKey.scimExternalId(scope, value)]),
-    ...(name === linkOf(connection) ? [matchKey.federationId(scope, value)] : []),
+      ? [uniqueKey.scimUserName(scope, value), uniqueKey.username(value)]
+      : [uniqueKey.scimExternalId(scope, value)]),
+    ...(name === linkOf(connection) ? [uniqueKey.federationId(scope, value)] : []),
   ];
   const holders = await Promise.all(keys.map(sourceOf(transaction, org.id).holders));
   return holders.flat().map(({ id }) => id);

@@ -3,7 +3,7 @@ import { mayReach } from '../model/access.ts';
 import type { User } from '../model/records.ts';
 import type { ConnectionSettings } from '../model/settings.ts';
 import type { ChangeSet } from '../provisioning/records/change-set.ts';
-import type { MatchKey } from '../provisioning/records/match-keys.ts';
+import type { UniqueKey } from '../provisioning/records/unique-keys.ts';
 import { refuse, ScimError } from '../scim/errors.ts';
 import { resourceOfRecord } from '../scim/record-fields.ts';
 import { type Complex, URNS, USER } from '../scim/schema.ts';
@@ -44,8 +44,8 @@ export async function readPerson(
   return belongsTo(connection, user) ? { user, pushed: user.ScimStatus && pushed } : undefined;
 }
 
-/** The users who have a match key, whichever connection they belong to. */
-export async function holdersOf(changeSet: ChangeSet, key: MatchKey | undefined): Promise<User[]> {
+/** The users who have a unique key, whichever connection they belong to. */
+export async function holdersOf(changeSet: ChangeSet, key: UniqueKey | undefined): Promise<User[]> {
   const users = await Promise.all((key ? await changeSet.holders(key) : []).map(({ id }) => changeSet.get('User', id)));
   return users.filter((user) => user !== undefined);
 }

@@ -3,7 +3,7 @@ import { patched, type User } from '../model/records.ts';
 import { sameFederationId } from '../provisioning/claims/federation-id.ts';
 import type { ChangeSet } from '../provisioning/records/change-set.ts';
 import { newId } from '../provisioning/records/ids.ts';
-import { matchKey } from '../provisioning/records/match-keys.ts';
+import { uniqueKey } from '../provisioning/records/unique-keys.ts';
 import { isEmail } from '../provisioning/records/values.ts';
 import { isNamed, linkOf, managedFields } from '../provisioning/scim-managed.ts';
 import type { Complex } from '../scim/schema.ts';
@@ -124,7 +124,7 @@ export async function deactivate(commit: Commit, person: Person, ScimStatus: Use
   if (stored.ScimStatus === ScimStatus && !stored.IsActive) return person;
   const { userName, externalId } = attributesOf(push, person) as Record<string, string>;
   const isFree =
-    (await changeSet.holders(matchKey.scimUserName(push.connection.identityScope, userName ?? ''))).length === 0;
+    (await changeSet.holders(uniqueKey.scimUserName(push.connection.identityScope, userName ?? ''))).length === 0;
   const names = stored.ScimStatus ? {} : { ScimUserName: isFree ? userName : undefined, ScimExternalId: externalId };
   const user = patched({ ...stored, ...names, ScimStatus, IsActive: false }, {});
   await changeSet.put('User', user);

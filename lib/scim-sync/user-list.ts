@@ -1,7 +1,7 @@
 import { refuse } from '../scim/errors.ts';
 import { pageOf, type Search } from '../scim/search.ts';
-import { sweepUserLists } from '../store/scim/sweep.ts';
 import { readBookmark, readUserList, saveBookmark, type UserListEntry } from '../store/scim/user-list.ts';
+import { sweepUserLists } from '../store/upgrade/list-earlier-users.ts';
 import type { Push } from './context.ts';
 
 /** A SCIM user list up to this length is read whole for every page, so its pages are always exact. */

@@ -17,7 +17,7 @@ export const LIMITS = {
   resourceBytes: 64 * 1024,
   /** The length of a `userName`, an `externalId` and a group's `displayName`. */
   nameLength: 512,
-  /** How many people a filter may read when no match key answers it. */
+  /** How many people a filter may read when no unique key answers it. */
   scannedPeople: 10_000,
   scannedMembers: 100_000,
   groupsOfPerson: 1500,

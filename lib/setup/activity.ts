@@ -6,7 +6,7 @@ import { bornAt } from '../model/entries.ts';
 import type { Client } from '../model/settings.ts';
 import { latestRequests, listPushes } from '../scim-sync/history.ts';
 import { type Credential, revokeCredential } from '../store/config/credentials.ts';
-import { referrers } from '../store/config/routing.ts';
+import { referrers } from '../store/config/entry-index.ts';
 import { listLogins } from '../store/logins/history.ts';
 import type { PushRecord } from '../store/scim/push-history.ts';
 import { type Setup, SetupProblem } from './session.ts';

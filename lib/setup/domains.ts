@@ -1,9 +1,8 @@
-import { canonicalDomain } from '../base/domains.ts';
-import { isPublicMailDomain } from '../base/public-mail.ts';
+import { canonicalDomain, isPublicMailDomain } from '../base/domains.ts';
 import { sha256 } from '../base/secrets.ts';
 import { domainsOf } from '../model/access.ts';
 import type { Connection } from '../model/settings.ts';
-import { claimsOn } from '../store/config/routing.ts';
+import { claimsOn } from '../store/config/entry-index.ts';
 import { changeEdit, type Setup, SetupProblem } from './session.ts';
 
 const MAX_PENDING_DOMAINS = 25;

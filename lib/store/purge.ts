@@ -1,7 +1,7 @@
 import { RECORD_KINDS } from '../model/records.ts';
 import { countPartitions } from './logins/daily-counts.ts';
 import { listLogins } from './logins/history.ts';
-import { loginLookups } from './logins/login-lookups.ts';
+import { loginIndexItems } from './logins/login-index.ts';
 import { type LoginItem, loginKey, ringPartition, signpostPartition } from './logins/logins.ts';
 import { connectionTag } from './logins/refusal-ids.ts';
 import { consumeRequest, readRequest } from './logins/requests.ts';
@@ -50,7 +50,7 @@ const usersOf = (table: Table, org: string): Promise<RecordItem[]> =>
     SHARDS.map((shard) => recordPartition(org, 'User', shard)),
   ) as Promise<RecordItem[]>;
 
-/** Deletes an org's records. Each is erased first, because that removes its match keys and tells subscribers. */
+/** Deletes an org's records. Each is erased first, because that removes its unique keys and tells subscribers. */
 export async function purgeRecords(table: Table, org: string): Promise<void> {
   const partitions = RECORD_KINDS.flatMap((kind) => SHARDS.map((shard) => recordPartition(org, kind, shard)));
   const items = (await itemsIn(table, partitions)) as RecordItem[];
@@ -74,7 +74,7 @@ export async function purgeLogins(
     ...(await table.getMany([...ids].map(loginKey))),
     ...((await itemsIn(table, [ringPartition(connection), ...countPartitions(connection)])) as Item[]),
   ];
-  const lookups = (items as LoginItem[]).flatMap((item) => (item.entry ? loginLookups(item, item.entry, 0) : []));
+  const lookups = (items as LoginItem[]).flatMap((item) => (item.entry ? loginIndexItems(item, item.entry, 0) : []));
   await deleteItems(table, [...lookups.map(([key]) => key), ...items, signpost]);
   await atomically(table, async (transaction) => {
     const requests = await Promise.all([...known.requests].map((id) => readRequest(transaction, connection, id)));

@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
-import { loginsOf } from '../../lib/store/logins/login-lookups.ts';
-import { lookupsOf } from '../../lib/store/records/record-lookups.ts';
+import { loginsOf } from '../../lib/store/logins/login-index.ts';
+import { recordIndex } from '../../lib/store/records/record-index.ts';
 import { apiOf } from '../support/customers.ts';
 import { newFaultyWorld, person } from '../support/index.ts';
 import { CUSTOMER, scimClient, scimUser } from '../support/scim.ts';
@@ -40,7 +40,7 @@ it('an erasure leaves no name and no hash of one, and scans nothing', async () =
   const stored = JSON.stringify(await world.items());
   expect(stored).not.toMatch(/grace|cobol|navy/i);
   const hashes = ['grace@example.com', 'cobol@example.com'].flatMap((email) =>
-    [loginsOf.email, lookupsOf.userName, lookupsOf.contactEmail].map((partition) => partition(email)),
+    [loginsOf.email, recordIndex.userName, recordIndex.contactEmail].map((partition) => partition(email)),
   );
   for (const hash of [...hashes, loginsOf.federationId('idp', 'grace')]) expect(stored).not.toContain(hash);
   expect(await world.history(bob)).toMatchObject({ federationId: 'bob' });

@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
-import { reindex, reindexChanged } from '../../lib/store/config/reindex.ts';
-import { sweepUserLists } from '../../lib/store/scim/sweep.ts';
+import { sweepUserLists } from '../../lib/store/upgrade/list-earlier-users.ts';
+import { reindex, reindexChanged } from '../../lib/store/upgrade/reindex-entries.ts';
 import { releasedWorld } from '../released/recording.ts';
 import { apiOf, applyFile, changesIn, customer, routeOf, writeAsReleased } from '../support/customers.ts';
 import { roundTrips } from '../support/fault-proxy.ts';

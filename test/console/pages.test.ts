@@ -1,9 +1,9 @@
 import { expect, it } from 'vitest';
 import { generateSigningKey } from '../../lib/keys/generate.ts';
 import { signedResponse } from '../../lib/local/test-idp.ts';
-import { reindex } from '../../lib/store/config/reindex.ts';
 import { readCounts } from '../../lib/store/logins/daily-counts.ts';
 import { loginIdOf } from '../../lib/store/logins/logins.ts';
+import { reindex } from '../../lib/store/upgrade/reindex-entries.ts';
 import { RELEASE_02 } from '../released/recording.ts';
 import { operatorOf } from '../support/console.ts';
 import { applyFile, customer } from '../support/customers.ts';

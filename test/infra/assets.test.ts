@@ -16,7 +16,7 @@ import { SAMPLE_OWNER } from '../../lib/local/sample.ts';
 import { signedResponse } from '../../lib/local/test-idp.ts';
 import { serviceProvider } from '../../lib/saml/metadata/service-provider.ts';
 import { listSettings } from '../../lib/store/config/configuration.ts';
-import { claimsOn } from '../../lib/store/config/routing.ts';
+import { claimsOn } from '../../lib/store/config/entry-index.ts';
 import { inDirectory } from '../../lib/store/records/directory.ts';
 import { openLocalStream } from '../../lib/store/table/local-stream.ts';
 import { locateTable } from '../../lib/store/table/location.ts';

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { reindex } from '../../lib/store/config/reindex.ts';
+import { reindex } from '../../lib/store/upgrade/reindex-entries.ts';
 import { apiOf, applyFile, customer, deploy, routeOf, writeAsReleased } from '../support/customers.ts';
 import { atRates, seededRandom } from '../support/fault-proxy.ts';
 import { newFaultyWorld, ORG } from '../support/index.ts';

@@ -19,11 +19,11 @@ import { setupRoute } from '../../lib/routes/setup/routes.ts';
 import { webRoutes } from '../../lib/routes/web/routes.ts';
 import { Cache } from '../../lib/runtime/cache.ts';
 import { serviceProvider } from '../../lib/saml/metadata/service-provider.ts';
-import { ensureLookups } from '../../lib/store/build-lookups.ts';
 import { inDirectory } from '../../lib/store/records/directory.ts';
 import { createTableIfMissing } from '../../lib/store/table/create-table.ts';
 import { locateTable } from '../../lib/store/table/location.ts';
 import { Table } from '../../lib/store/table/table.ts';
+import { ensureIndexes } from '../../lib/store/upgrade/build-indexes.ts';
 
 export const idpKey = await generateSigningKey('test IdP');
 export const IDP = {
@@ -213,7 +213,7 @@ export async function createWorld(endpoint, options = {}) {
   if (items) await Promise.all(items.map((item) => table.overwrite(item)));
   else {
     // The table is empty now, so this spares each test's first search a scan.
-    await ensureLookups(table);
+    await ensureIndexes(table);
     await world.configure(options);
     await world.seed({ User: OWNER });
   }

@@ -3,7 +3,7 @@ import type { Org } from '../../model/settings.ts';
 import { ASSIGNED_SETS_FIELD, definesPermissionSets } from '../../provisioning/permission-sets.ts';
 import { type Field, fieldsOf } from '../../provisioning/records/fields.ts';
 import { MAX_ID_LENGTH } from '../../provisioning/records/ids.ts';
-import { NATURAL_KEYS } from '../../provisioning/records/match-keys.ts';
+import { NATURAL_KEYS } from '../../provisioning/records/unique-keys.ts';
 import { NOT_MANAGED } from '../../provisioning/scim-managed.ts';
 
 /** What Salesforce's reports call a field, where that is not just its name with spaces. */

@@ -3,7 +3,7 @@ import { quote, sameText } from '../../base/text.ts';
 import type { RecordKind } from '../../model/records.ts';
 import type { Org } from '../../model/settings.ts';
 import { type Field, REQUIRED_FIELDS } from '../../provisioning/records/fields.ts';
-import { NATURAL_KEYS } from '../../provisioning/records/match-keys.ts';
+import { NATURAL_KEYS } from '../../provisioning/records/unique-keys.ts';
 import { columnFinder, columnsOf } from './columns.ts';
 import { detectEncoding } from './encoding.ts';
 import type { ImportOptions } from './options.ts';

@@ -9,7 +9,7 @@ import {
   NATURAL_KEYS,
   nameOfKey,
   otherSpellingOf,
-} from '../../provisioning/records/match-keys.ts';
+} from '../../provisioning/records/unique-keys.ts';
 import { hasExternalId } from './match-row.ts';
 import type { ValuesRow } from './record-file.ts';
 import { RowError } from './row-error.ts';

@@ -5,7 +5,7 @@ import type { Org } from '../../model/settings.ts';
 import type { ChangeSet } from '../../provisioning/records/change-set.ts';
 import { recordsWithExternalId } from '../../provisioning/records/external-ids.ts';
 import { newId } from '../../provisioning/records/ids.ts';
-import { externalIdKeysOf, matchKey, NATURAL_KEYS } from '../../provisioning/records/match-keys.ts';
+import { externalIdKeysOf, NATURAL_KEYS, uniqueKey } from '../../provisioning/records/unique-keys.ts';
 import { linkColumnsOf } from '../file/columns.ts';
 import type { ValuesRow } from './record-file.ts';
 import { RowError } from './row-error.ts';
@@ -52,7 +52,7 @@ async function refuseHandover(
   if (from === undefined || to === undefined) return;
   const isHandover =
     kind === 'Contact'
-      ? from !== to && (await changeSet.holders(matchKey.userOfContact(stored.Id))).length > 0
+      ? from !== to && (await changeSet.holders(uniqueKey.userOfContact(stored.Id))).length > 0
       : !sameText(String(from), String(to));
   if (!isHandover) return;
   throw new RowError(

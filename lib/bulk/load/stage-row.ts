@@ -19,9 +19,9 @@ import {
   keyedField,
   keysOf,
   MAX_DUPLICATES,
-  type MatchKey,
   nameOfKey,
-} from '../../provisioning/records/match-keys.ts';
+  type UniqueKey,
+} from '../../provisioning/records/unique-keys.ts';
 import { checkPortalUser } from '../../provisioning/records/user-rules.ts';
 import { NOT_MANAGED } from '../../provisioning/scim-managed.ts';
 import { findStored, idOf, withLinksResolved } from './match-row.ts';
@@ -117,7 +117,7 @@ async function checkKeyIsFree(
   changeSet: ChangeSet,
   { connections }: ImportTarget,
   record: DirectoryRecord,
-  key: MatchKey,
+  key: UniqueKey,
 ): Promise<void> {
   const { kind, field } = keyedField(key);
   const others = (await changeSet.holders(key)).filter(({ id }) => id !== record.Id);

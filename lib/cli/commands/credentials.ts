@@ -3,9 +3,11 @@ import { join } from 'node:path';
 import { type Command, Option } from 'commander';
 import { isLoopback } from '../../base/urls.ts';
 import { publishSealingKey } from '../../config/idp-secret.ts';
+import { createConsoleLink, type LinkTerms, revokeConsoleLink } from '../../console/links.ts';
 import { type KeyRing, PUBLICATION_LEAD_MS, requestSigningKey, tokenSigningKey } from '../../keys/key-ring.ts';
 import { ensureKeys, replaced, retired, rotated } from '../../keys/rotation.ts';
 import { DataFolder } from '../../local/data-folder.ts';
+import { CONSOLE_ROLES } from '../../model/console.ts';
 import { describeCertificate } from '../../saml/metadata/certificates.ts';
 import { stageChange } from '../../store/config/changes.ts';
 import { atomically } from '../../store/table/transaction.ts';
@@ -104,4 +106,27 @@ export function addCredentialCommands(program: Command): void {
           ),
     );
   verb(keys, 'retire', 'keep only the newest SAML key').action((options: Options) => changeKeys(options, retired));
+}
+
+async function create(options: Options & LinkTerms): Promise<void> {
+  const target = await openTarget(options);
+  const link = await createConsoleLink(target.table, await target.baseUrl(), options, { type: 'command' });
+  if (!options.json) console.error(`The console link ${link.id} signs one browser in, once, until ${link.expiresAt}:`);
+  report(options, link, () => [link.url]);
+}
+
+async function revoke(id: string, options: Options): Promise<void> {
+  await revokeConsoleLink((await openTarget(options)).table, id, { type: 'command' });
+  report(options, { id }, () => [`Revoked ${id}.`]);
+}
+
+export function addConsoleLinkCommands(program: Command): void {
+  const links = program.command('console-link').description('let an operator in to the console without an IdP');
+  verb(links, 'create', 'make a link that signs one browser in, once')
+    .addOption(new Option('--role <role>', 'what its holder may do').choices(CONSOLE_ROLES).makeOptionMandatory())
+    .option('--name <text>', 'what the audit trail calls its holder')
+    .action(create);
+  verb(links, 'revoke', 'end a link, and sign out the browser that used it')
+    .argument('<id>', 'from create, or from the audit trail')
+    .action(revoke);
 }

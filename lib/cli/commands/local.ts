@@ -26,13 +26,13 @@ import { groupAttributes, signedResponse } from '../../local/test-idp.ts';
 import { isConnection } from '../../model/entries.ts';
 import type { SigningKey } from '../../model/signing-key.ts';
 import { serviceProvider } from '../../saml/metadata/service-provider.ts';
-import { restartLookups } from '../../store/build-lookups.ts';
 import { readSetting, writeSetting } from '../../store/config/configuration.ts';
 import { pageEntries, readEntries } from '../../store/config/entries.ts';
-import { ensureIndexed, reindex } from '../../store/config/reindex.ts';
 import { createTableIfMissing, deleteTable } from '../../store/table/create-table.ts';
 import { locateTable } from '../../store/table/location.ts';
 import { Table } from '../../store/table/table.ts';
+import { restartIndexes } from '../../store/upgrade/build-indexes.ts';
+import { ensureIndexed, reindex } from '../../store/upgrade/reindex-entries.ts';
 import {
   handlerOption,
   instant,
@@ -105,7 +105,7 @@ async function dev(
   const target = await openTarget(options);
   const { table, folder } = target;
   // An earlier release may have used the table since the last start.
-  await Promise.all([reindex(table), restartLookups(table)]);
+  await Promise.all([reindex(table), restartIndexes(table)]);
   const applied = options.config ? await applyFile(target, options.config, { awaitsMetadata: true }) : undefined;
   warn(...(applied?.warnings ?? []));
   await publishSealingKey(table, target.keyStore, await ensureKeys(target.keyStore));

@@ -1,6 +1,5 @@
 import type { z } from 'zod';
-import { canonicalDomain } from '../../base/domains.ts';
-import { isPublicMailDomain } from '../../base/public-mail.ts';
+import { canonicalDomain, isPublicMailDomain } from '../../base/domains.ts';
 import { quote } from '../../base/text.ts';
 import type { ConnectionSettings, Org } from '../../model/settings.ts';
 import { findPermissionSet, mayGrant, notAPermissionSet } from '../../provisioning/permission-sets.ts';

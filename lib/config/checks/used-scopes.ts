@@ -1,16 +1,16 @@
 import { BrokerError, UnavailableError } from '../../base/errors.ts';
 import { changesIdp, isConnection, trustOf } from '../../model/entries.ts';
 import type { Connection } from '../../model/settings.ts';
-import { matchKey } from '../../provisioning/records/match-keys.ts';
+import { uniqueKey } from '../../provisioning/records/unique-keys.ts';
+import { referrers, scopeTarget } from '../../store/config/entry-index.ts';
 import { readValues } from '../../store/config/read-values.ts';
-import { referrers, scopeTarget } from '../../store/config/routing.ts';
 import type { EntryOutcome } from '../../store/config/write-entries.ts';
-import { listMatchKeys } from '../../store/records/directory.ts';
+import { listUniqueKeys } from '../../store/records/directory.ts';
 import { ownerOf, pushesGroups } from '../../store/scim/pushed-groups.ts';
-import { sweepUserLists } from '../../store/scim/sweep.ts';
 import { readSweep, readUserList } from '../../store/scim/user-list.ts';
 import type { Table } from '../../store/table/table.ts';
 import { Transaction } from '../../store/table/transaction.ts';
+import { sweepUserLists } from '../../store/upgrade/list-earlier-users.ts';
 
 /** These checks keep an IdP out of an identity scope that holds another IdP's people. */
 
@@ -23,13 +23,13 @@ const hasListedUsers = async (table: Table, { org, identityScope }: Home): Promi
 
 /**
  * Whether an identity scope may have users. The SCIM user list lacks those whom SCIM deleted, and federation IDs are
- * stored by hash, so this may have to look through the org's match keys. After `MAX_KEYS_READ` it assumes users.
+ * stored by hash, so this may have to look through the org's unique keys. After `MAX_KEYS_READ` it assumes users.
  */
 async function mayHaveUsers(table: Table, { org, identityScope }: Home): Promise<boolean> {
   if (await hasListedUsers(table, { org, identityScope })) return true;
-  const start = matchKey.federationId(identityScope, '');
+  const start = uniqueKey.federationId(identityScope, '');
   let read = 0;
-  for await (const { key } of listMatchKeys(table, org))
+  for await (const { key } of listUniqueKeys(table, org))
     if ((key.type === start.type && key.value.startsWith(start.value)) || ++read > MAX_KEYS_READ) return true;
   return false;
 }

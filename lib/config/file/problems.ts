@@ -1,5 +1,6 @@
-import type { z } from 'zod';
-import { quote } from '../../base/text.ts';
+import type * as z from 'zod';
+import { BrokerError } from '../../base/errors.ts';
+import { quote, shorten } from '../../base/text.ts';
 
 export type Path = readonly PropertyKey[];
 
@@ -79,4 +80,16 @@ function explain(issue: z.core.$ZodIssue): string {
 export function formatPath(path: Path): string {
   const parts = path.map((part) => (typeof part === 'number' ? `[${part}]` : `.${String(part)}`));
   return parts.join('').replace(/^\./, '') || 'the configuration';
+}
+
+/** Checks input with the messages that a configuration file gets. */
+export function parsed<S extends z.ZodObject>(schema: S, input: unknown): z.output<S> {
+  const report = new Report();
+  const value = report.parse(schema, input);
+  if (value && report.problems.length === 0) return value;
+  const problems = report.problems
+    .slice(0, 100)
+    .map(({ path, message }) => ({ field: path.length > 0 ? shorten(formatPath(path), 200) : '', message }));
+  const lines = problems.map(({ field, message }) => `${field || 'The body'} ${message}.`);
+  throw new BrokerError(lines.join(' '), { problems });
 }

@@ -1,6 +1,6 @@
 import { BrokerError, messageOf, UnavailableError } from '../../base/errors.ts';
 import { shorten } from '../../base/text.ts';
-import { EXPIRY_WARNING_DAYS, lastExpiry } from '../../keys/certificate-expiry.ts';
+import { EXPIRY_WARNING_DAYS, lastExpiry } from '../../keys/certificates.ts';
 import type { IdentityProvider } from '../../model/settings.ts';
 import { type FetchPolicy, fetchMetadata } from '../../saml/metadata/fetch-metadata.ts';
 import { openMetadata } from '../../saml/metadata/idp-metadata.ts';

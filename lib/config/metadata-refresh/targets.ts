@@ -1,5 +1,5 @@
 import { sha256 } from '../../base/secrets.ts';
-import { lastExpiry } from '../../keys/certificate-expiry.ts';
+import { lastExpiry } from '../../keys/certificates.ts';
 import type { Connection, IdentityProvider } from '../../model/settings.ts';
 import { listEntries } from '../../store/config/entries.ts';
 import type { Table } from '../../store/table/table.ts';

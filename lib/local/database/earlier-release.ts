@@ -1,6 +1,6 @@
-import { reindex } from '../../store/config/reindex.ts';
-import { isIndexed } from '../../store/config/routing.ts';
+import { isIndexed } from '../../store/config/entry-index.ts';
 import type { Table } from '../../store/table/table.ts';
+import { reindex } from '../../store/upgrade/reindex-entries.ts';
 import type { DataFolder } from '../data-folder.ts';
 
 /**

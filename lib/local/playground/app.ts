@@ -1,7 +1,6 @@
 import { newSecret, sha256 } from '../../base/secrets.ts';
 import { withQuery } from '../../base/urls.ts';
-import { facts } from '../../http/fragments.ts';
-import { type Html, html } from '../../http/html.ts';
+import { facts, type Html, html } from '../../http/html.ts';
 import { page, type Reply, redirect, withHeaders } from '../../http/replies.ts';
 import { type HttpRequest, parameter } from '../../http/request.ts';
 import { cannotStart } from '../../login/refusals.ts';

@@ -1,7 +1,6 @@
 import { inflateRawSync } from 'node:zlib';
 import { withQuery } from '../../base/urls.ts';
-import { hiddenFields } from '../../http/fragments.ts';
-import { html } from '../../http/html.ts';
+import { hiddenFields, html } from '../../http/html.ts';
 import { page, type Reply } from '../../http/replies.ts';
 import { type HttpRequest, parameter } from '../../http/request.ts';
 import { cannotStart } from '../../login/refusals.ts';

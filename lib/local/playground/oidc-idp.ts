@@ -5,7 +5,7 @@ import { withQuery } from '../../base/urls.ts';
 import { html } from '../../http/html.ts';
 import { json, page, redirect } from '../../http/replies.ts';
 import { type HttpRequest, parameter } from '../../http/request.ts';
-import { certificateJwk, thumbprintOf } from '../../keys/certificate-jwk.ts';
+import { certificateJwk, thumbprintOf } from '../../keys/certificates.ts';
 import { relyingParty } from '../../model/oidc-idp.ts';
 import type { SigningKey } from '../../model/signing-key.ts';
 import type { Route } from '../../routes/common/handler.ts';

@@ -1,7 +1,6 @@
 import type { JWTPayload } from 'jose';
 import { counted } from '../../base/text.ts';
-import { facts } from '../../http/fragments.ts';
-import { type Html, html } from '../../http/html.ts';
+import { facts, type Html, html } from '../../http/html.ts';
 import { page, type Reply } from '../../http/replies.ts';
 import { STEP_NAMES } from '../../provisioning/outcome.ts';
 import { recordRows } from '../../routes/common/pages.ts';

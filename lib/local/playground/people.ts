@@ -1,5 +1,5 @@
 import { newId } from '../../provisioning/records/ids.ts';
-import { matchKey } from '../../provisioning/records/match-keys.ts';
+import { uniqueKey } from '../../provisioning/records/unique-keys.ts';
 import { inDirectory } from '../../store/records/directory.ts';
 import type { Table } from '../../store/table/table.ts';
 import { EXAMPLES, SAMPLE, SAMPLE_ACCOUNT } from '../sample.ts';
@@ -33,11 +33,11 @@ async function unused(table: Table, example: Person, { isContact = false } = {})
     const accountNumber = person.attributes['Account.AccountNumber'];
     const isFree = await inDirectory(table, SAMPLE.org, async (changeSet) => {
       const keys = [
-        matchKey.email(Email),
-        matchKey.federationId(SAMPLE.connection, person.nameId),
-        matchKey.username(Email),
+        uniqueKey.email(Email),
+        uniqueKey.federationId(SAMPLE.connection, person.nameId),
+        uniqueKey.username(Email),
       ];
-      if (accountNumber) keys.push(matchKey.accountNumber(String(accountNumber)));
+      if (accountNumber) keys.push(uniqueKey.accountNumber(String(accountNumber)));
       const [hasContact, ...taken] = await Promise.all(
         keys.map(async (key) => (await changeSet.holders(key)).length > 0),
       );

@@ -41,7 +41,7 @@ export function oidcAnswer(
   from: Pick<IdpAnswer, 'browserKeys' | 'browser'>,
 ): IdpAnswer {
   // This read starts now, so that it shares the round trip of the connection's. `verify` meets any fault again.
-  broker.lookups.idpSecret(connectionId).catch(() => {});
+  broker.config.idpSecret(connectionId).catch(() => {});
   let redeemed: Redeemed | undefined;
   return {
     ...from,
@@ -55,7 +55,7 @@ export function oidcAnswer(
           connection,
           secretsOfAnswer(connection.id, query.get('state'), from.browserKeys),
         );
-        const identity = await redeem(broker, flow, query, await broker.lookups.idpSecret(connection.id));
+        const identity = await redeem(broker, flow, query, await broker.config.idpSecret(connection.id));
         redeemed = { ...identity, connection, requestId: flow.requestId };
       }
       // A code works once. So after a move its tokens are used again, if the connection still trusts them.

@@ -5,7 +5,7 @@ import type { ConnectionSettings } from '../../model/settings.ts';
 import { BrokenLinkError, ProvisioningError } from '../errors.ts';
 import type { ChangeSet } from '../records/change-set.ts';
 import { canonicalId } from '../records/ids.ts';
-import { matchKey } from '../records/match-keys.ts';
+import { uniqueKey } from '../records/unique-keys.ts';
 
 const TRANSIENT = 'urn:oasis:names:tc:SAML:2.0:nameid-format:transient';
 
@@ -46,7 +46,7 @@ export async function findFederatedUser(
   connection: ConnectionSettings,
   federationId: string,
 ): Promise<User | undefined> {
-  const holders = await changeSet.holders(matchKey.federationId(connection.identityScope, federationId));
+  const holders = await changeSet.holders(uniqueKey.federationId(connection.identityScope, federationId));
   const [match, ...others] = holders.filter((holder) => sameFederationId(connection, holder.exact, federationId));
   if (!match) return undefined;
   if (others.length > 0) {

@@ -7,7 +7,7 @@ import type { ProvisioningInput } from '../provision.ts';
 import type { ChangeSet } from '../records/change-set.ts';
 import type { CustomFields } from '../records/fields.ts';
 import { canonicalId } from '../records/ids.ts';
-import { matchKey } from '../records/match-keys.ts';
+import { uniqueKey } from '../records/unique-keys.ts';
 import { textsOf } from '../records/values.ts';
 import { namedFields } from './attributes.ts';
 import { type KnownPerson, offeredEmails } from './common-claims.ts';
@@ -49,7 +49,7 @@ export async function knownPerson(changeSet: ChangeSet, input: ProvisioningInput
   const held = await Promise.all(
     emails.slice(0, MAX_EMAILS_LOOKED_UP).map(async (email) => ({
       email,
-      id: (await changeSet.matches(matchKey.email(email)))[0]?.id,
+      id: (await changeSet.matches(uniqueKey.email(email)))[0]?.id,
     })),
   );
   const fence = new Fence(org, connection.allow);
@@ -58,7 +58,7 @@ export async function knownPerson(changeSet: ChangeSet, input: ProvisioningInput
     if (!contact) return [];
     const [account, users] = await Promise.all([
       changeSet.get('Account', contact.AccountId),
-      changeSet.holders(matchKey.userOfContact(contact.Id)),
+      changeSet.holders(uniqueKey.userOfContact(contact.Id)),
     ]);
     return unlessRefused(() => fence.contact(contact, account) ?? true) ? [{ contact, isFree: !users.length }] : [];
   };

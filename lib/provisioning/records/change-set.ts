@@ -8,12 +8,12 @@ import {
   type User,
 } from '../../model/records.ts';
 import type { ExternalIds, Org } from '../../model/settings.ts';
-import { type Holder, keysOf, type MatchKey, nameOfKey, otherSpellingOf } from './match-keys.ts';
+import { type Holder, keysOf, nameOfKey, otherSpellingOf, type UniqueKey } from './unique-keys.ts';
 
 /** One org's stored records. Asking twice gives the same answer, and reads started together travel together. */
 export interface DirectorySource {
   record(kind: RecordKind, id: string): Promise<DirectoryRecord | undefined>;
-  holders(key: MatchKey): Promise<readonly Holder[]>;
+  holders(key: UniqueKey): Promise<readonly Holder[]>;
   /** The external IDs that the org declares. */
   externalIds(): Promise<ExternalIds>;
   /** The external IDs whose keys list every record, like `Contact.StudentId__c`. */
@@ -28,12 +28,12 @@ export interface RecordChange {
 }
 
 export interface KeyChange {
-  readonly key: MatchKey;
+  readonly key: UniqueKey;
   readonly holders: readonly Holder[];
 }
 
 /**
- * An org's directory with uncommitted changes on top. It keeps the match keys in step with the records
+ * An org's directory with uncommitted changes on top. It keeps the unique keys in step with the records
  * and knows no other rule. Await each write before starting the next.
  */
 export class ChangeSet {
@@ -65,14 +65,14 @@ export class ChangeSet {
     return Object.freeze(record) as RecordOf[K] | undefined;
   }
 
-  async holders(key: MatchKey): Promise<readonly Holder[]> {
+  async holders(key: UniqueKey): Promise<readonly Holder[]> {
     const staged = this.#keys.get(nameOfKey(key));
     if (staged) return staged.holders;
     return key.type === 'userOfContact' && this.#freshContacts.has(key.value) ? [] : this.#source.holders(key);
   }
 
   /** The holders of a key. If nobody has an email as it is spelled, its domain's other spelling is tried. */
-  async matches(key: MatchKey): Promise<readonly Holder[]> {
+  async matches(key: UniqueKey): Promise<readonly Holder[]> {
     const twin = otherSpellingOf(key);
     const [exact, others = []] = await Promise.all([this.holders(key), twin && this.holders(twin)]);
     return exact.length > 0 ? exact : others;
@@ -130,7 +130,7 @@ export class ChangeSet {
     return new Set(linked.filter((id) => !this.#records.has(`Account:${id}`)));
   }
 
-  /** The changes, guarded records and match keys that a commit must write. Without a change there are none. */
+  /** The changes, guarded records and unique keys that a commit must write. Without a change there are none. */
   writes(): { records: RecordChange[]; keys: KeyChange[] } {
     if (this.changes().length === 0) return { records: [], keys: [] };
     return { records: [...this.#records.values()], keys: [...this.#keys.values()] };
@@ -169,7 +169,7 @@ export class ChangeSet {
     }
   }
 
-  async #holder(key: MatchKey, record: DirectoryRecord): Promise<Holder> {
+  async #holder(key: UniqueKey, record: DirectoryRecord): Promise<Holder> {
     if (key.type === 'email') return { id: record.Id, accountId: (record as Contact).AccountId };
     if (key.type !== 'federationId') return { id: record.Id };
     const { FederationIdentifier, ContactId } = record as User;

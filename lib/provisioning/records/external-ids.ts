@@ -5,7 +5,7 @@ import type { ExternalIds, Org } from '../../model/settings.ts';
 import { BrokenLinkError, ProvisioningError, recordError, severalFound, taken } from '../errors.ts';
 import type { ChangeSet } from './change-set.ts';
 import { findField } from './fields.ts';
-import { externalIdKeysOf, matchKey } from './match-keys.ts';
+import { externalIdKeysOf, uniqueKey } from './unique-keys.ts';
 import { textsOf } from './values.ts';
 
 /** An org's external IDs as paths, like `Contact.StudentId__c`. */
@@ -25,7 +25,7 @@ export async function recordsWithExternalId<K extends RecordKind>(
 ): Promise<RecordOf[K][]> {
   const path = `${kind}.${field}`;
   const [holders, indexed] = await Promise.all([
-    changeSet.holders(matchKey.externalId(kind, field, value)),
+    changeSet.holders(uniqueKey.externalId(kind, field, value)),
     changeSet.indexedExternalIds(),
   ]);
   // Half an index would miss records or their duplicates, and the caller would create or pick the wrong one.

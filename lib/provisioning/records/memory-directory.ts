@@ -2,7 +2,7 @@ import type { DirectoryRecord, RecordKind, RecordOf } from '../../model/records.
 import type { ExternalIds } from '../../model/settings.ts';
 import type { ChangeSet, DirectorySource } from './change-set.ts';
 import { externalIdPaths } from './external-ids.ts';
-import { type Holder, type MatchKey, nameOfKey } from './match-keys.ts';
+import { type Holder, nameOfKey, type UniqueKey } from './unique-keys.ts';
 
 /** One org's directory without a database. */
 export class MemoryDirectory implements DirectorySource {
@@ -30,7 +30,7 @@ export class MemoryDirectory implements DirectorySource {
     return this.#records[kind].get(id);
   }
 
-  async holders(key: MatchKey): Promise<readonly Holder[]> {
+  async holders(key: UniqueKey): Promise<readonly Holder[]> {
     return this.#keys.get(nameOfKey(key)) ?? [];
   }
 
@@ -43,7 +43,7 @@ export class MemoryDirectory implements DirectorySource {
     else this.#records[kind].delete(id);
   }
 
-  setHolders(key: MatchKey, holders: readonly Holder[]): void {
+  setHolders(key: UniqueKey, holders: readonly Holder[]): void {
     this.#keys.set(nameOfKey(key), holders);
   }
 

@@ -1,5 +1,6 @@
 import * as z from 'zod';
 import { MAX_CREDENTIAL_DAYS, MAX_NAME_LENGTH } from '../../config/credentials.ts';
+import { MAX_SECRET_LENGTH } from '../../config/idp-secret.ts';
 import { scimUrl } from '../../config/manage.ts';
 import { DEFAULT_LINK_DAYS } from '../../config/setup-links.ts';
 import { json, reply } from '../../http/replies.ts';
@@ -99,3 +100,19 @@ export const credentialOperations: readonly Operation[] = [
       json(201, { client: at('id'), secret: await configuration.createClientSecret(at('id')) }),
   },
 ];
+
+const newSecret = z.strictObject({
+  secret: z.string().max(MAX_SECRET_LENGTH),
+  expiresAt: z.string().optional().describe('When the IdP stops taking it: a date like 2030-01-31, or an ISO instant.'),
+});
+
+export const idpSecretOperation: Operation = {
+  id: 'setConnectionSecret',
+  method: 'PUT',
+  path: '/connections/{id}/secret',
+  summary: 'Store the client secret that an OpenID Connect IdP has issued. No route gives it back.',
+  body: newSecret,
+  answers: { 200: z.object({ hasSecret: z.boolean(), secretExpiresAt: z.iso.datetime().optional() }) },
+  handle: async (call) =>
+    json(200, await call.configuration.setConnectionSecret(call.at('id'), parsed(newSecret, jsonIn(call)))),
+};

@@ -7,7 +7,7 @@ import { searchConnections } from '../../config/search-connections.ts';
 import { json, type Reply, reply } from '../../http/replies.ts';
 import { ENTRY_KINDS, type EntryKind } from '../../model/entries.ts';
 import { noSuchEntry } from '../../store/config/configuration.ts';
-import { CONNECTION_STATES } from '../../store/config/routing.ts';
+import { CONNECTION_STATES } from '../../store/config/entry-index.ts';
 import { type Call, jsonIn, limitOf, type Operation, pageOf, queryIn } from './operation.ts';
 
 export const ENTRY_SCHEMAS = { org: orgSchema, connection: connectionSchema, client: clientSchema };

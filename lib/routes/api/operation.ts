@@ -1,7 +1,7 @@
 import * as z from 'zod';
 import { BrokerError, messageOf } from '../../base/errors.ts';
 import { decodeText } from '../../base/text.ts';
-import { parsed } from '../../config/file/parse-input.ts';
+import { parsed } from '../../config/file/problems.ts';
 import type { BrokerConfiguration } from '../../config/manage.ts';
 import type { Reply } from '../../http/replies.ts';
 import type { HttpRequest } from '../../http/request.ts';

@@ -1,6 +1,6 @@
 import * as z from 'zod';
 import { type Directory, directoryOf } from '../../admin/directory.ts';
-import { onlyMatch } from '../../admin/lookup.ts';
+import { onlyMatch } from '../../admin/references.ts';
 import { PUSH_ANSWERS } from '../../admin/resolve-push.ts';
 import { searchContacts, searchUsers } from '../../admin/search.ts';
 import { json, reply } from '../../http/replies.ts';

@@ -1,6 +1,6 @@
 import * as z from 'zod';
 import { json } from '../../http/replies.ts';
-import { CONNECTION_STATES } from '../../store/config/routing.ts';
+import { CONNECTION_STATES } from '../../store/config/entry-index.ts';
 import type { Operation } from './operation.ts';
 
 const instant = z.iso.datetime();

@@ -1,6 +1,5 @@
 import { isWebUrl, withQuery } from '../../base/urls.ts';
-import { facts, hiddenFields } from '../../http/fragments.ts';
-import { type Content, html } from '../../http/html.ts';
+import { type Content, facts, hiddenFields, html } from '../../http/html.ts';
 import { page, type Reply } from '../../http/replies.ts';
 import type { Client } from '../../model/settings.ts';
 

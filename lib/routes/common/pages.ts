@@ -1,6 +1,5 @@
 import type { Refusal } from '../../base/errors.ts';
-import { facts, hiddenFields } from '../../http/fragments.ts';
-import { type Content, html } from '../../http/html.ts';
+import { type Content, facts, hiddenFields, html } from '../../http/html.ts';
 import { json, page, type Reply, redirect, withHeaders } from '../../http/replies.ts';
 import { type HttpRequest, wantsJson } from '../../http/request.ts';
 import type { Outgoing } from '../../model/idp-requests.ts';

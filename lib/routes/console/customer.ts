@@ -1,6 +1,5 @@
 import { expiresSoon, expiryOf } from '../../console/attention.ts';
-import { facts } from '../../http/fragments.ts';
-import { type Content, html } from '../../http/html.ts';
+import { type Content, facts, html } from '../../http/html.ts';
 import type { Credential } from '../../store/config/credentials.ts';
 import { COUNTED_DAYS, readCounts } from '../../store/logins/daily-counts.ts';
 import { badge, day, unseen } from '../setup/view.ts';

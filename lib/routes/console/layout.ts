@@ -1,5 +1,4 @@
-import { hiddenFields } from '../../http/fragments.ts';
-import { type Content, type Html, html } from '../../http/html.ts';
+import { type Content, type Html, hiddenFields, html } from '../../http/html.ts';
 import { page, type Reply } from '../../http/replies.ts';
 import { SETUP_SCRIPT } from '../setup/styles.ts';
 import { CONSOLE_STYLES } from './styles.ts';

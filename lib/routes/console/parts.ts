@@ -5,7 +5,7 @@ import { failedCheckOf } from '../../login/failed-check.ts';
 import type { User } from '../../model/records.ts';
 import type { Connection } from '../../model/settings.ts';
 import { USER_IS_FROZEN } from '../../provisioning/errors.ts';
-import { stateOf } from '../../store/config/routing.ts';
+import { stateOf } from '../../store/config/entry-index.ts';
 import type { LoginRecord } from '../../store/logins/logins.ts';
 import { remedyFor } from '../setup/remedies.ts';
 import { badge, moment } from '../setup/view.ts';

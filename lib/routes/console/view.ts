@@ -1,7 +1,6 @@
 import type { BrokerConfiguration } from '../../config/manage.ts';
 import type { Operator } from '../../console/operator.ts';
-import { hiddenFields } from '../../http/fragments.ts';
-import { type Content, type Html, html } from '../../http/html.ts';
+import { type Content, type Html, hiddenFields, html } from '../../http/html.ts';
 import { type ConsoleRole, roleIncludes } from '../../model/console.ts';
 import type { Broker } from '../../runtime/broker.ts';
 

@@ -8,7 +8,7 @@ import type { Broker } from '../../runtime/broker.ts';
 import { isTestSignInId } from '../../store/config/setup.ts';
 import { browserCookie, browserKeys } from '../common/browser-cookie.ts';
 import { testSignInReply } from '../common/test-sign-in.ts';
-import { loginReply } from '../oidc/login-reply.ts';
+import { loginReply } from '../provider/login-reply.ts';
 
 export async function finishLogin(request: HttpRequest, broker: Broker): Promise<Reply> {
   const { connectionId, query } = request;

@@ -1,6 +1,6 @@
 import { json, type Reply, redirect, reply } from '../../http/replies.ts';
 import { type HttpRequest, parameter } from '../../http/request.ts';
-import { certificateJwk } from '../../keys/certificate-jwk.ts';
+import { certificateJwk } from '../../keys/certificates.ts';
 import { cannotStart, disabledConnection, notFound, unknownConnection } from '../../login/refusals.ts';
 import { isOidc, type OidcConnection } from '../../model/oidc-idp.ts';
 import { ProtocolRefusal } from '../../model/protocol-refusal.ts';

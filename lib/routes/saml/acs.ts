@@ -14,7 +14,7 @@ import { browserCookie, browserKeys } from '../common/browser-cookie.ts';
 import type { Route } from '../common/handler.ts';
 import { forward, refusalReply } from '../common/pages.ts';
 import { testSignInReply } from '../common/test-sign-in.ts';
-import { loginReply } from '../oidc/login-reply.ts';
+import { loginReply } from '../provider/login-reply.ts';
 import { testSignInIn } from './test-sign-in.ts';
 
 const isInQuery = ({ query }: HttpRequest): boolean => query.has('SAMLResponse') || query.has('SAMLart');

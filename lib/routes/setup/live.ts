@@ -1,7 +1,6 @@
 import { groupBy } from '../../base/groups.ts';
-import { facts } from '../../http/fragments.ts';
-import { type Content, type Html, html } from '../../http/html.ts';
-import { EXPIRY_WARNING_DAYS } from '../../keys/certificate-expiry.ts';
+import { type Content, facts, type Html, html } from '../../http/html.ts';
+import { EXPIRY_WARNING_DAYS } from '../../keys/certificates.ts';
 import { domainsOf } from '../../model/access.ts';
 import { daysLeft } from '../../saml/metadata/idp-metadata.ts';
 import { type Failure, recentFailures } from '../../setup/activity.ts';

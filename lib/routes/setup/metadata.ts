@@ -1,6 +1,5 @@
-import { facts } from '../../http/fragments.ts';
-import { type Content, type Html, html } from '../../http/html.ts';
-import { EXPIRY_WARNING_DAYS } from '../../keys/certificate-expiry.ts';
+import { type Content, facts, type Html, html } from '../../http/html.ts';
+import { EXPIRY_WARNING_DAYS } from '../../keys/certificates.ts';
 import { signOnEndpoint } from '../../saml/authn-request.ts';
 import { describeCertificate } from '../../saml/metadata/certificates.ts';
 import { daysLeft } from '../../saml/metadata/idp-metadata.ts';

@@ -1,7 +1,6 @@
 import { secretStatus } from '../../config/idp-secret.ts';
-import { facts } from '../../http/fragments.ts';
-import { type Content, html } from '../../http/html.ts';
-import { EXPIRY_WARNING_DAYS } from '../../keys/certificate-expiry.ts';
+import { type Content, facts, html } from '../../http/html.ts';
+import { EXPIRY_WARNING_DAYS } from '../../keys/certificates.ts';
 import { isGoogle, relyingParty } from '../../model/oidc-idp.ts';
 import type { OidcSettings } from '../../model/settings.ts';
 import { giveOidcIdp } from '../../setup/oidc-idp.ts';

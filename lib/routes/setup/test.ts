@@ -1,5 +1,4 @@
-import { facts } from '../../http/fragments.ts';
-import { type Content, type Html, html } from '../../http/html.ts';
+import { type Content, facts, type Html, html } from '../../http/html.ts';
 import { domainsOf } from '../../model/access.ts';
 import { NAME_ID } from '../../provisioning/claims/attributes.ts';
 import { startTestSignIn } from '../../setup/go-live.ts';

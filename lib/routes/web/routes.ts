@@ -1,6 +1,6 @@
 import type { Route } from '../common/handler.ts';
-import { oidcRoutes } from '../oidc/routes.ts';
 import { oidcIdpRoutes } from '../oidc-idp/routes.ts';
+import { oidcRoutes } from '../provider/routes.ts';
 import { samlRoutes } from '../saml/routes.ts';
 
 /** What the web function serves. */

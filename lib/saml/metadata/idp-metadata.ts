@@ -1,7 +1,7 @@
 import { BrokerError, messageOf } from '../../base/errors.ts';
 import { quote } from '../../base/text.ts';
 import { isWebUrl } from '../../base/urls.ts';
-import { EXPIRY_WARNING_DAYS } from '../../keys/certificate-expiry.ts';
+import { EXPIRY_WARNING_DAYS } from '../../keys/certificates.ts';
 import type { IdentityProvider, LogoutService } from '../../model/settings.ts';
 import {
   attribute,

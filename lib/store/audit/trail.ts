@@ -1,10 +1,11 @@
 import { randomBytes } from 'node:crypto';
 import { type AuditEntry, DEFAULT_AUDIT_DAYS } from '../../model/audit.ts';
 import { type Actor, plain } from '../../model/entries.ts';
+import { stageChange } from '../config/changes.ts';
 import { epochSeconds, type Item, type ItemKey } from '../table/items.ts';
 import { merged, pageSizePerShard } from '../table/shards.ts';
 import type { Table } from '../table/table.ts';
-import type { Transaction } from '../table/transaction.ts';
+import { atomically, type Transaction } from '../table/transaction.ts';
 import { AUDIT_PREFIX, auditList, isSharded, partitionFor, partitionsOf } from './lists.ts';
 
 /** A change as its operation knows it. */
@@ -95,4 +96,13 @@ export async function listAuditEntries(
     if (!isRepeat && passes && expiresAt > now && entries.push(audit) === limit) break;
   }
   return entries;
+}
+
+/** Sets how long new entries are kept. Stored entries keep their expiry, so nobody can empty the trail this way. */
+export function setAuditDays(table: Table, days: number, actor: Actor): Promise<void> {
+  return atomically(table, async (transaction) => {
+    if ((await retentionDays(transaction)) === days) return;
+    transaction.put(RETENTION_KEY, { days });
+    stageChange(transaction, { type: 'audit', action: 'updated', id: 'audit', actor, changedKeys: ['auditDays'] });
+  });
 }

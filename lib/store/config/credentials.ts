@@ -9,7 +9,7 @@ import type { Table } from '../table/table.ts';
 import { atomically } from '../table/transaction.ts';
 import { stageChange } from './changes.ts';
 import { type EntryItem, entryKey } from './entries.ts';
-import { sharesOrg } from './routing.ts';
+import { sharesOrg } from './entry-index.ts';
 
 /**
  * API keys, SCIM tokens and set-up links. A secret looks like `jbscim_okta.3f9a1c0b5d7e2a46.RANDOM`: its kind, its ID and

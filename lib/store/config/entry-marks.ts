@@ -1,4 +1,4 @@
-import { lastExpiry } from '../../keys/certificate-expiry.ts';
+import { lastExpiry } from '../../keys/certificates.ts';
 import { bornAt, type EntryState, isConnection } from '../../model/entries.ts';
 import { attentionMark } from '../attention.ts';
 import type { ItemBody } from '../table/items.ts';

@@ -23,8 +23,8 @@ import type { Table } from '../table/table.ts';
 import { atomically, type Transaction } from '../table/transaction.ts';
 import { stageChange } from './changes.ts';
 import { agree, type Copies, type EntryItem, entryKey, listedForm, listedKey, readCopies, stateIn } from './entries.ts';
+import { differingKeys, type Route, readForStaging, routesOf, stageRoute } from './entry-index.ts';
 import { lacksMark, markOf } from './entry-marks.ts';
-import { differingKeys, type Route, readForStaging, routesOf, stageRoute } from './routing.ts';
 
 /** The one way in which an org, a connection or a client is written, with its routing items and its event. */
 

@@ -6,7 +6,7 @@ import type { FieldChange, RecordOutcome, Step } from '../../provisioning/outcom
 import { digest, epochSeconds, type Item, type ItemBody, type ItemKey } from '../table/items.ts';
 import type { Table } from '../table/table.ts';
 import { atomically, newItem, type Transaction } from '../table/transaction.ts';
-import { loginLookups } from './login-lookups.ts';
+import { loginIndexItems } from './login-index.ts';
 import { connectionTag } from './refusal-ids.ts';
 
 /** One login attempt, as the history shows it. */
@@ -123,7 +123,7 @@ export function stageLogin(
   const key = loginKey(login.entry.id);
   const body = historyBody(login.entry, replayableUntil);
   transaction.put(key, { ...login, ...body });
-  for (const lookup of loginLookups(key, login.entry, body.expiresAt)) transaction.stageLookup(...lookup);
+  for (const lookup of loginIndexItems(key, login.entry, body.expiresAt)) transaction.stageIndexItem(...lookup);
 }
 
 export function restageLogin(
@@ -138,7 +138,7 @@ async function recordInRing(table: Table, entry: LoginRecord, ring: Ring): Promi
   const pk = ringPartition(entry.connection);
   const body = historyBody(entry);
   const signpost = newItem({ pk: signpostPartition(connectionTag(entry.connection)), sk: entry.connection }, {});
-  const lookups = loginLookups({ pk, sk: ring }, entry, body.expiresAt).map((lookup) => newItem(...lookup));
+  const lookups = loginIndexItems({ pk, sk: ring }, entry, body.expiresAt).map((lookup) => newItem(...lookup));
   const [count] = await Promise.all([
     table.increment({ pk, sk: ring }),
     ...[signpost, ...lookups].map((item) => table.overwrite(item)),

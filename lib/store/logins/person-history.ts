@@ -2,19 +2,19 @@ import { inParallel } from '../../base/parallel.ts';
 import type { Table } from '../table/table.ts';
 import { atomically } from '../table/transaction.ts';
 import { type HistoryQuery, isKept, newestFirst } from './history.ts';
-import type { LoginLookup } from './login-lookups.ts';
+import type { IndexedLogin } from './login-index.ts';
 import { type LoginItem, type LoginRecord, loginKey, restageLogin, ringPartition } from './logins.ts';
 
 /** Reads and erases one person's history entries by way of their lookups. */
 
-const LOOKUPS_PER_READ = 100;
+const INDEX_ITEMS_PER_READ = 100;
 const PARTITIONS_AT_ONCE = 8;
 
 /** A partition's lookups, newest first, a batch at a time. */
-async function* batchesIn(table: Table, pk: string, size: number): AsyncGenerator<LoginLookup[]> {
-  const batch: LoginLookup[] = [];
+async function* batchesIn(table: Table, pk: string, size: number): AsyncGenerator<IndexedLogin[]> {
+  const batch: IndexedLogin[] = [];
   for await (const item of table.partition(pk, { backwards: true, pageSize: size }))
-    if (batch.push(item as LoginLookup) === size) yield batch.splice(0);
+    if (batch.push(item as IndexedLogin) === size) yield batch.splice(0);
   if (batch.length > 0) yield batch;
 }
 
@@ -25,7 +25,7 @@ async function ringItems(table: Table, connection: string): Promise<LoginItem[]>
 }
 
 /** The items that lookups lead to. It skips the rings of the connections in `ringsRead`, and adds to that set. */
-async function itemsBehind(table: Table, lookups: LoginLookup[], ringsRead: Set<string>): Promise<LoginItem[]> {
+async function itemsBehind(table: Table, lookups: IndexedLogin[], ringsRead: Set<string>): Promise<LoginItem[]> {
   const ids = new Set(lookups.flatMap(({ login }) => login ?? []));
   const rings = lookups.filter(({ login, connection }) => !login && !ringsRead.has(connection));
   for (const { connection } of rings) ringsRead.add(connection);
@@ -51,16 +51,16 @@ export async function listLoginsIn(
     (!failed || entry.outcome === 'refused') &&
     (!before || newestFirst(before, entry) < 0) &&
     concerns(entry);
-  const timeOf = ({ sk }: LoginLookup): string => sk.split('#')[0] ?? '';
-  const mayBeWanted = (lookup: LoginLookup): boolean => !lookup.login || !before || timeOf(lookup) <= before.time;
+  const timeOf = ({ sk }: IndexedLogin): string => sk.split('#')[0] ?? '';
+  const mayBeWanted = (lookup: IndexedLogin): boolean => !lookup.login || !before || timeOf(lookup) <= before.time;
   const ringsRead = new Set<string>();
   const newestIn = async (pk: string): Promise<LoginRecord[]> => {
     const entries: LoginRecord[] = [];
-    for await (const batch of batchesIn(table, pk, LOOKUPS_PER_READ)) {
+    for await (const batch of batchesIn(table, pk, INDEX_ITEMS_PER_READ)) {
       const items = await itemsBehind(table, batch.filter(mayBeWanted), ringsRead);
       entries.push(...items.map(({ entry }) => entry).filter(isWanted));
       // The lookups that are still unread are no later than this batch's last.
-      const reached = timeOf(batch.at(-1) as LoginLookup);
+      const reached = timeOf(batch.at(-1) as IndexedLogin);
       if (reached < start || entries.filter(({ time }) => time > reached).length >= limit) break;
     }
     return entries;
@@ -131,7 +131,7 @@ export async function scrubLoginsIn(
   scrubbing: Scrubbing,
   lookups: 'keep' | 'delete',
 ): Promise<void> {
-  for await (const batch of batchesIn(table, pk, LOOKUPS_PER_READ)) {
+  for await (const batch of batchesIn(table, pk, INDEX_ITEMS_PER_READ)) {
     const own = batch.filter(({ org }) => org === scrubbing.org);
     const items = await itemsBehind(table, own, new Set());
     const ofOthers = new Set<string | undefined>((await scrub(table, items, scrubbing)).map(({ id }) => id));

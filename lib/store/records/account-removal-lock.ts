@@ -13,13 +13,13 @@ import type { Transaction } from '../table/transaction.ts';
  * Whichever commits second fails its condition, and plans again.
  */
 
-/** The lock has as many slots as fit into one commit together with the account and its match key. */
+/** The lock has as many slots as fit into one commit together with the account and its unique key. */
 const SLOTS = 96;
 
 /** A slot is kept far longer than any commit can be under way, and then expires. */
 const LIFETIME_MS = 86_400_000;
 
-/** The slots share the match keys' prefix, so every function that may write match keys may write them too. */
+/** The slots share the unique keys' prefix, so every function that may write unique keys may write them too. */
 export const removalLockPartition = (org: string, accountId: string): string =>
   `match#${org}#gates#${digest(accountId)}`;
 const slotKey = (org: string, accountId: string, slot: number): ItemKey => ({

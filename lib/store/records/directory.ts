@@ -1,6 +1,6 @@
 import { changedFields, type DirectoryRecord, type RecordKind, type RecordOf } from '../../model/records.ts';
 import { ChangeSet, type DirectorySource, type KeyChange } from '../../provisioning/records/change-set.ts';
-import { type Holder, type MatchKey, nameOfKey } from '../../provisioning/records/match-keys.ts';
+import { type Holder, nameOfKey, type UniqueKey } from '../../provisioning/records/unique-keys.ts';
 import { servedEntry } from '../config/entries.ts';
 import { stageUserList, userListOf } from '../scim/user-list.ts';
 import { endsSessions } from '../sessions/user-epoch.ts';
@@ -8,7 +8,7 @@ import { digest, type Item, type ItemKey, SHARDS } from '../table/items.ts';
 import type { Table } from '../table/table.ts';
 import { atomically, type Transaction } from '../table/transaction.ts';
 import { checkRemovalLock } from './account-removal-lock.ts';
-import { stageRecordLookups } from './record-lookups.ts';
+import { stageRecordIndex } from './record-index.ts';
 import { stageNewSubject, withoutSuffix } from './subjects.ts';
 
 /**
@@ -33,8 +33,8 @@ export interface RecordItem extends Item {
   readonly subject?: string;
 }
 
-export interface MatchKeyItem extends Item {
-  readonly key: MatchKey;
+export interface UniqueKeyItem extends Item {
+  readonly key: UniqueKey;
   readonly holders: readonly Holder[];
 }
 
@@ -54,7 +54,7 @@ function recordKey(org: string, kind: RecordKind, id: string): ItemKey {
   return { pk: recordPartition(org, kind, hash.charAt(0)), sk: hash };
 }
 
-function matchItemKey(org: string, key: MatchKey): ItemKey {
+function matchItemKey(org: string, key: UniqueKey): ItemKey {
   const hash = digest(nameOfKey(key));
   const partition = key.type === 'externalId' ? externalIdPartition : keyPartition;
   return { pk: partition(org, hash.charAt(0)), sk: hash };
@@ -89,7 +89,7 @@ export function sourceOf(transaction: Transaction, org: string): DirectorySource
   return {
     record: async (kind, id) => (await readRecordItem(transaction, org, kind, id))?.record,
     holders: async (key) =>
-      ((await transaction.get(matchItemKey(org, key))) as MatchKeyItem | undefined)?.holders ?? [],
+      ((await transaction.get(matchItemKey(org, key))) as UniqueKeyItem | undefined)?.holders ?? [],
     externalIds: async () => (await servedEntry(transaction, 'org', org))?.value.externalIds ?? {},
     indexedExternalIds: async () =>
       ((await transaction.get(indexedExternalIdsKey(org)))?.fields as string[] | undefined) ?? [],
@@ -111,7 +111,7 @@ export function stageChangeSet(transaction: Transaction, org: string, changeSet:
     const sessionEpoch = kind === 'User' ? (kept ?? transaction.rev) : undefined;
     const subject = after ? undefined : before?.Subject;
     transaction.put(key, { org, kind, id, version, record: after, listed, sessionEpoch, subject });
-    stageRecordLookups(transaction, org, { kind, id, before, after });
+    stageRecordIndex(transaction, org, { kind, id, before, after });
     if (kind === 'User' && after && !before) stageNewSubject(transaction, String(after.Subject ?? id), { org, id });
     if (listed !== userListOf(before) || listed !== stored?.listed)
       stageUserList(transaction, org, id, userListOf(before), listed);
@@ -120,10 +120,10 @@ export function stageChangeSet(transaction: Transaction, org: string, changeSet:
     const account = transaction.seen(recordKey(org, 'Account', id)) as RecordItem | undefined;
     if (account) checkRemovalLock(transaction, org, id, account.version);
   }
-  for (const change of keys) stageMatchKey(transaction, org, change);
+  for (const change of keys) stageUniqueKey(transaction, org, change);
 }
 
-export function stageMatchKey(transaction: Transaction, org: string, { key, holders }: KeyChange): void {
+export function stageUniqueKey(transaction: Transaction, org: string, { key, holders }: KeyChange): void {
   if (holders.length > 0) transaction.put(matchItemKey(org, key), { key, holders });
   else transaction.clear(matchItemKey(org, key));
 }
@@ -206,11 +206,11 @@ export async function* listRecords<K extends RecordKind>(
   for await (const { record } of listRecordItems(table, org, kind)) if (record) yield record as RecordOf[K];
 }
 
-export async function* listMatchKeys(table: Table, org: string): AsyncGenerator<MatchKeyItem> {
-  for (const shard of SHARDS) yield* table.partition(keyPartition(org, shard)) as AsyncGenerator<MatchKeyItem>;
+export async function* listUniqueKeys(table: Table, org: string): AsyncGenerator<UniqueKeyItem> {
+  for (const shard of SHARDS) yield* table.partition(keyPartition(org, shard)) as AsyncGenerator<UniqueKeyItem>;
   yield* listExternalIdKeys(table, org);
 }
 
-export async function* listExternalIdKeys(table: Table, org: string): AsyncGenerator<MatchKeyItem> {
-  for (const shard of SHARDS) yield* table.partition(externalIdPartition(org, shard)) as AsyncGenerator<MatchKeyItem>;
+export async function* listExternalIdKeys(table: Table, org: string): AsyncGenerator<UniqueKeyItem> {
+  for (const shard of SHARDS) yield* table.partition(externalIdPartition(org, shard)) as AsyncGenerator<UniqueKeyItem>;
 }

@@ -9,13 +9,13 @@ import {
   type Holder,
   MAX_DUPLICATES,
   nameOfKey,
-} from '../../provisioning/records/match-keys.ts';
+} from '../../provisioning/records/unique-keys.ts';
 import type { Table } from '../table/table.ts';
 import { atomically, newItem, Transaction } from '../table/transaction.ts';
-import { indexedExternalIdsKey, listExternalIdKeys, listRecords, sourceOf, stageMatchKey } from './directory.ts';
+import { indexedExternalIdsKey, listExternalIdKeys, listRecords, sourceOf, stageUniqueKey } from './directory.ts';
 
 /**
- * Brings the match keys of an org's external IDs into step with its records, beside live logins. It first adds the keys
+ * Brings the unique keys of an org's external IDs into step with its records, beside live logins. It first adds the keys
  * that are missing, and then drops those that no record has. That order also drops a key that it added for a record
  * which changed meanwhile, so no record has to be locked.
  */
@@ -62,7 +62,7 @@ function addKeys(table: Table, org: Org, batch: readonly [ExternalIdKey, string]
       if (holders.length >= MAX_DUPLICATES) full.push(key);
       else {
         staged.set(nameOfKey(key), [...holders, { id }]);
-        stageMatchKey(transaction, org.id, { key, holders: [...holders, { id }] });
+        stageUniqueKey(transaction, org.id, { key, holders: [...holders, { id }] });
       }
     }
     return full;
@@ -82,7 +82,7 @@ export function sweepKeys(table: Table, org: Org, keys: readonly ExternalIdKey[]
           externalIdKeysOf(key.kind, record, org.externalIds).map(nameOfKey).includes(nameOfKey(key)),
         );
       const holders = holding.map(({ Id }) => ({ id: Id }));
-      if (holders.length < listed.length) stageMatchKey(transaction, org.id, { key, holders });
+      if (holders.length < listed.length) stageUniqueKey(transaction, org.id, { key, holders });
       if (holders.length < 2) return [];
       const ids = holders.map(({ id }) => id).sort();
       return [`${ids.join(', ')} share the ${key.kind}.${key.field} ${quote(String(holding[0]?.[key.field]))}.`];

@@ -5,7 +5,7 @@ import type { Table } from '../table/table.ts';
 import { atomically, Transaction } from '../table/transaction.ts';
 import { readRemovalLock, takeRemovalLock } from './account-removal-lock.ts';
 import { openChangeSet, readRecordItem, stageChangeSet } from './directory.ts';
-import { lookupsOf, readLookups } from './record-lookups.ts';
+import { readRecordIndex, recordIndex } from './record-index.ts';
 
 const CONTACTS_NAMED = 3;
 
@@ -14,7 +14,9 @@ async function someContactsOf(table: Table, org: string, accountId: string): Pro
   // These reads stay out of the removal's commit, which the removal lock protects.
   const changeSet = openChangeSet(new Transaction(table), org);
   const contacts: Contact[] = [];
-  for await (const { id } of readLookups(table, lookupsOf.account(org, accountId), { pageSize: CONTACTS_NAMED })) {
+  for await (const { id } of readRecordIndex(table, recordIndex.account(org, accountId), {
+    pageSize: CONTACTS_NAMED,
+  })) {
     const contact = await changeSet.get('Contact', id);
     if (contact?.AccountId === accountId && contacts.push(contact) === CONTACTS_NAMED) break;
   }

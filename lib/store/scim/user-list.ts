@@ -33,7 +33,7 @@ export interface Sweep {
 
 const BOOKMARK_LIFETIME_MS = 10 * 60_000;
 
-/** The list shares the match keys' prefix, so every function that may write match keys may write it too. */
+/** The list shares the unique keys' prefix, so every function that may write unique keys may write it too. */
 const userListPartition = (org: string, scope: string): string => `match#${org}#people#${scope}`;
 const userListKey = (org: string, scope: string, id: string): ItemKey => ({
   pk: userListPartition(org, scope),

@@ -104,7 +104,7 @@ export class Transaction {
    * Stages a lookup, or without a body its deletion. A lookup only leads to an item, which its reader checks. So one
    * too many does no harm, and lookups take only the room that the commit's other writes leave.
    */
-  stageLookup(key: ItemKey, body: ItemBody | undefined): void {
+  stageIndexItem(key: ItemKey, body: ItemBody | undefined): void {
     const item = body && newItem(key, body, this.rev);
     this.#lookups.set(nameOfItem(key), { key, item, expectedRev: undefined, unconditional: true });
   }

@@ -1,5 +1,4 @@
-import { hiddenFields } from '../../http/fragments.ts';
-import { html } from '../../http/html.ts';
+import { hiddenFields, html } from '../../http/html.ts';
 import { page, type Reply } from '../../http/replies.ts';
 import { parameter } from '../../http/request.ts';
 

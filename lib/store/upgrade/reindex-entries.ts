@@ -1,12 +1,12 @@
 import { inParallel } from '../../base/parallel.ts';
 import { type Actor, ENTRY_KINDS, type EntryKind, type EntryName } from '../../model/entries.ts';
+import { agree, type Copies, listPartition, readAllCopies } from '../config/entries.ts';
+import { INDEXED_KEY, isIndexed, referrers } from '../config/entry-index.ts';
+import { lacksMark } from '../config/entry-marks.ts';
+import { commitEntries, type EntryChange, type EntryOutcome } from '../config/write-entries.ts';
 import type { ItemKey } from '../table/items.ts';
 import type { Table } from '../table/table.ts';
 import { newItem } from '../table/transaction.ts';
-import { agree, type Copies, listPartition, readAllCopies } from './entries.ts';
-import { lacksMark } from './entry-marks.ts';
-import { INDEXED_KEY, isIndexed, referrers } from './routing.ts';
-import { commitEntries, type EntryChange, type EntryOutcome } from './write-entries.ts';
 
 /**
  * Reindexing takes in the entries that release 0.1 wrote: before an upgrade, during a rollback, or with its own

@@ -8,7 +8,7 @@ import type { LoginRecord } from './logins.ts';
  * entry. These lookups share the logins' prefix, so every function that may record a login may write them too.
  */
 
-export interface LoginLookup extends Item {
+export interface IndexedLogin extends Item {
   readonly org: string;
   readonly connection: string;
   /** The login's ID. A lookup without one leads to the connection's rings. */
@@ -50,7 +50,7 @@ function partitionsOf(entry: LoginRecord, isVerified: boolean): string[] {
  * The lookups of the history entry that is stored under `key` until `expiresAt`. They sort by time, with those of rings
  * last. A person has one lookup for a connection's rings, however often they are refused.
  */
-export function loginLookups(key: ItemKey, entry: LoginRecord, expiresAt: number): [ItemKey, ItemBody][] {
+export function loginIndexItems(key: ItemKey, entry: LoginRecord, expiresAt: number): [ItemKey, ItemBody][] {
   const { id, org, connection, time, keptUntil } = entry;
   const isInRing = key.sk !== 'login';
   // A ring's lookup also stands for later entries, so it is kept as long as one of now would be.

@@ -1,17 +1,17 @@
-import { BrokerError, UnavailableError } from '../base/errors.ts';
-import { inParallel } from '../base/parallel.ts';
-import { isConnection } from '../model/entries.ts';
-import type { EntryItem } from './config/entries.ts';
-import { ensureIndexed } from './config/reindex.ts';
-import { stateKeys } from './config/routing.ts';
-import { loginLookups } from './logins/login-lookups.ts';
-import type { LoginItem } from './logins/logins.ts';
-import { RECORD_PARTITION_PREFIX, type RecordItem, subjectIn } from './records/directory.ts';
-import { recordLookupKeys } from './records/record-lookups.ts';
-import { addSubjectHolder } from './records/subjects.ts';
-import type { Item, ItemBody, ItemKey } from './table/items.ts';
-import type { Table } from './table/table.ts';
-import { atomically, newItem } from './table/transaction.ts';
+import { BrokerError, UnavailableError } from '../../base/errors.ts';
+import { inParallel } from '../../base/parallel.ts';
+import { isConnection } from '../../model/entries.ts';
+import type { EntryItem } from '../config/entries.ts';
+import { stateKeys } from '../config/entry-index.ts';
+import { loginIndexItems } from '../logins/login-index.ts';
+import type { LoginItem } from '../logins/logins.ts';
+import { RECORD_PARTITION_PREFIX, type RecordItem, subjectIn } from '../records/directory.ts';
+import { recordIndexKeys } from '../records/record-index.ts';
+import { addSubjectHolder } from '../records/subjects.ts';
+import type { Item, ItemBody, ItemKey } from '../table/items.ts';
+import type { Table } from '../table/table.ts';
+import { atomically, newItem } from '../table/transaction.ts';
+import { ensureIndexed } from './reindex-entries.ts';
 
 /**
  * Every commit writes its own lookups, but releases 0.1 and 0.2 wrote none. So one scan of the table builds them, beside
@@ -32,18 +32,18 @@ const WRITES_AT_ONCE = 32;
 
 const isRecord = (item: Item): item is RecordItem => item.pk.startsWith(RECORD_PARTITION_PREFIX);
 
-function lookupsOfItem(item: Item): [ItemKey, ItemBody][] {
+function indexItemsOf(item: Item): [ItemKey, ItemBody][] {
   if (isRecord(item)) {
     const { org, kind, id, record } = item;
-    return recordLookupKeys(org, kind, record).map((key) => [key, { org, recordId: id }]);
+    return recordIndexKeys(org, kind, record).map((key) => [key, { org, recordId: id }]);
   }
-  if (item.entry && item.historyKey) return loginLookups(item, (item as LoginItem).entry, Number(item.expiresAt));
+  if (item.entry && item.historyKey) return loginIndexItems(item, (item as LoginItem).entry, Number(item.expiresAt));
   const entry = item.pk.startsWith('entry#') ? (item as Partial<EntryItem>).state?.value : undefined;
   return isConnection(entry) ? stateKeys(entry).map((key) => [key, {}]) : [];
 }
 
-async function addLookups(table: Table, items: readonly Item[]): Promise<void> {
-  await inParallel(items.flatMap(lookupsOfItem), WRITES_AT_ONCE, ([key, body]) => table.overwrite(newItem(key, body)));
+async function addIndexItems(table: Table, items: readonly Item[]): Promise<void> {
+  await inParallel(items.flatMap(indexItemsOf), WRITES_AT_ONCE, ([key, body]) => table.overwrite(newItem(key, body)));
   const users = items.filter(isRecord).filter(({ kind }) => kind === 'User');
   for (let start = 0; start < users.length; start += USERS_PER_COMMIT) {
     const some = users.slice(start, start + USERS_PER_COMMIT);
@@ -56,7 +56,7 @@ async function addLookups(table: Table, items: readonly Item[]): Promise<void> {
 async function buildPage(table: Table, build: BuildItem | undefined): Promise<void> {
   if (!build?.after) await ensureIndexed(table);
   const { items, next } = await table.scanPage(build?.after, ITEMS_PER_PAGE);
-  await addLookups(table, items);
+  await addIndexItems(table, items);
   await atomically(table, async (transaction) => {
     // If another caller has gone on or started afresh meanwhile, its place stands.
     if ((await transaction.get(BUILD_KEY))?.rev !== build?.rev) return;
@@ -65,7 +65,7 @@ async function buildPage(table: Table, build: BuildItem | undefined): Promise<vo
 }
 
 /** Returns once the lookups cover every item, which is usually after one read. It throws `unfinished` if time runs out. */
-export async function ensureLookups(table: Table): Promise<void> {
+export async function ensureIndexes(table: Table): Promise<void> {
   for (;;) {
     const build = (await table.get(BUILD_KEY)) as BuildItem | undefined;
     if (build?.complete) return;
@@ -80,8 +80,8 @@ export async function ensureLookups(table: Table): Promise<void> {
   }
 }
 
-/** Has the next `ensureLookups` scan the table afresh. Call it when an earlier release may have written. */
-export function restartLookups(table: Table): Promise<void> {
+/** Has the next `ensureIndexes` scan the table afresh. Call it when an earlier release may have written. */
+export function restartIndexes(table: Table): Promise<void> {
   return atomically(table, async (transaction) => {
     await transaction.get(BUILD_KEY);
     transaction.put(BUILD_KEY, {});
@@ -89,7 +89,7 @@ export function restartLookups(table: Table): Promise<void> {
 }
 
 /** Finishes the build if one is under way, and otherwise builds the lookups afresh. */
-export async function rebuildLookups(table: Table): Promise<void> {
-  if ((await table.get(BUILD_KEY))?.complete) await restartLookups(table);
-  await ensureLookups(table.inBulk());
+export async function rebuildIndexes(table: Table): Promise<void> {
+  if ((await table.get(BUILD_KEY))?.complete) await restartIndexes(table);
+  await ensureIndexes(table.inBulk());
 }

@@ -3,7 +3,6 @@ import { apiRequestOf } from '../../model/api-access.ts';
 import type { Authorization } from '../../model/grants.ts';
 import { OAuthError } from '../../model/oauth-error.ts';
 import type { Client } from '../../model/settings.ts';
-import { audiencesIn, repeatsParameter } from './api-parameters.ts';
 import { invalid } from './errors.ts';
 
 export const SCOPES = ['openid', 'email', 'profile'];
@@ -73,4 +72,17 @@ export function parseAuthorization(
     acrValues: acrValues(parameters),
     ...freshness(parameters),
   };
+}
+
+/** A request names an API by `resource` (RFC 8707), or by `audience`, which several libraries send. */
+const NAMES = ['resource', 'audience'];
+
+export function audiencesIn(parameters: URLSearchParams): string[] {
+  return NAMES.flatMap((name) => parameters.getAll(name)).filter(Boolean);
+}
+
+/** Whether a parameter is repeated. Those that name APIs may be (RFC 8707, 2), and have an error of their own. */
+export function repeatsParameter(parameters: URLSearchParams): boolean {
+  const names = [...parameters.keys()].filter((name) => !NAMES.includes(name));
+  return new Set(names).size < names.length;
 }

@@ -1,9 +1,8 @@
 import { decodeJwt } from 'jose';
-import { withQuery } from '../../base/urls.ts';
+import { differsOnlyInLoopbackPort, withQuery } from '../../base/urls.ts';
 import { withBranding } from '../../http/branding.ts';
 import { type Reply, redirect } from '../../http/replies.ts';
 import { type HttpRequest, hasRepeats, parameter } from '../../http/request.ts';
-import { differsOnlyInLoopbackPort } from '../../model/redirect-uris.ts';
 import type { Client } from '../../model/settings.ts';
 import type { Broker } from '../../runtime/broker.ts';
 import { recordRefusedLogout } from '../../sessions/history.ts';
@@ -40,7 +39,7 @@ function unverifiedAudience(token: string | undefined): string | undefined {
 async function isRegistered(broker: Broker, client: Client, uri: string): Promise<boolean> {
   const redirectUris = client.postLogoutRedirectUris ?? [];
   if (redirectUris.includes(uri)) return true;
-  return differsOnlyInLoopbackPort({ redirectUris }, uri) && !(await broker.hasSecret(client));
+  return differsOnlyInLoopbackPort(redirectUris, uri) && !(await broker.hasSecret(client));
 }
 
 /** Whether our own page confirmed the logout. SameSite keeps out other sites, but not other origins of this one. */

@@ -1,17 +1,16 @@
+import { unescape as percentDecode } from 'node:querystring';
 import { json, type Reply, reply } from '../../http/replies.ts';
 import { type HttpRequest, parameter } from '../../http/request.ts';
 import { OAuthError } from '../../model/oauth-error.ts';
 import type { Broker } from '../../runtime/broker.ts';
-import type { ClientCredentials } from '../../sessions/tokens/authenticate-client.ts';
+import { type ClientCredentials, invalidClient } from '../../sessions/tokens/authenticate-client.ts';
 import { introspectToken } from '../../sessions/tokens/introspect.ts';
 import { redeemCode } from '../../sessions/tokens/redeem-code.ts';
 import { refreshSession } from '../../sessions/tokens/refresh.ts';
 import { revokeToken } from '../../sessions/tokens/revoke.ts';
 import type { Tokens } from '../../sessions/tokens/tokens.ts';
 import type { Route } from '../common/handler.ts';
-import { audiencesIn, repeatsParameter } from './api-parameters.ts';
-import { SCOPES } from './authorization-request.ts';
-import { clientCredentials } from './client-credentials.ts';
+import { audiencesIn, repeatsParameter, SCOPES } from './authorization-request.ts';
 import { withCors } from './cors.ts';
 import { asOAuthError, errorReply } from './errors.ts';
 
@@ -87,3 +86,17 @@ export const revoke = forClients(async (broker, credentials, form) => {
 export const introspect = forClients(async (broker, credentials, form) =>
   json(200, await introspectToken(broker, credentials, required(form, 'token'))),
 );
+
+/** Reads a client's credentials from the Authorization header or from the form, never from both. */
+export function clientCredentials(header: string | undefined, form: URLSearchParams): ClientCredentials {
+  const posted = { id: parameter(form, 'client_id'), secret: parameter(form, 'client_secret') };
+  if (header === undefined) return posted;
+  const encoded = /^Basic +(\S+)$/i.exec(header)?.[1];
+  const parts = encoded ? /^([^:]*):(.*)$/s.exec(Buffer.from(encoded, 'base64').toString()) : null;
+  if (!parts) throw invalidClient();
+  // Both halves are form-encoded first (RFC 6749, 2.3.1).
+  const [id, secret] = parts.slice(1).map((part) => percentDecode(part.replaceAll('+', ' ')));
+  if (posted.secret || (posted.id ?? id) !== id)
+    throw new OAuthError('invalid_request', 'The client must authenticate in one way only.');
+  return { id, secret: secret || undefined };
+}

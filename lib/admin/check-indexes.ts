@@ -1,24 +1,24 @@
 import { counted } from '../base/text.ts';
 import type { DirectoryRecord, RecordKind } from '../model/records.ts';
 import { readRecordItem } from '../store/records/directory.ts';
-import { recordLookupKeys } from '../store/records/record-lookups.ts';
-import { orgsSharingClients, sharedSubjects } from '../store/records/shared-subjects.ts';
+import { recordIndexKeys } from '../store/records/record-index.ts';
 import type { Table } from '../store/table/table.ts';
 import { readConsistently, Transaction } from '../store/table/transaction.ts';
+import { orgsSharingClients, sharedSubjects } from '../store/upgrade/shared-subjects.ts';
 
 /** The parts of `check` that read lookups, which must have been built. */
 
 const RECORDS_AT_ONCE = 200;
 
 /** Reports the records that a search would miss, as it would those that the command of an earlier release has written. */
-export async function checkLookups(
+export async function checkIndexes(
   table: Table,
   org: string,
   kind: RecordKind,
   records: readonly DirectoryRecord[],
 ): Promise<string[]> {
   const isMissed = async (transaction: Transaction, record: DirectoryRecord | undefined): Promise<boolean> =>
-    (await Promise.all(recordLookupKeys(org, kind, record).map((key) => transaction.get(key)))).includes(undefined);
+    (await Promise.all(recordIndexKeys(org, kind, record).map((key) => transaction.get(key)))).includes(undefined);
   const isStillMissed = ({ Id }: DirectoryRecord): Promise<boolean> =>
     readConsistently(table, async (again) => isMissed(again, (await readRecordItem(again, org, kind, Id))?.record));
   let missed = 0;

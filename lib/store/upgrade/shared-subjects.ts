@@ -1,9 +1,9 @@
 import { mayUse } from '../../model/access.ts';
 import { listSettings } from '../config/configuration.ts';
+import { readRecordItem, subjectIn } from '../records/directory.ts';
+import { holdersOfSubject, isSameUser } from '../records/subjects.ts';
 import type { Table } from '../table/table.ts';
 import { Transaction } from '../table/transaction.ts';
-import { readRecordItem, subjectIn } from './directory.ts';
-import { holdersOfSubject, isSameUser } from './subjects.ts';
 
 /** Finds the users to whom an earlier release gave the `sub` of a user in another org. */
 

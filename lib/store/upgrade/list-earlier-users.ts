@@ -1,6 +1,6 @@
 import { listRecordItems, relist } from '../records/directory.ts';
+import { readSweep, saveSweep, userListOf } from '../scim/user-list.ts';
 import type { Table } from '../table/table.ts';
-import { readSweep, saveSweep, userListOf } from './user-list.ts';
 
 const SWEEP = { everyMs: 86_400_000, firstMs: 15_000, laterMs: 1000, usersPerCommit: 50 };
 

@@ -1,4 +1,5 @@
 import { Refusal } from '../../base/errors.ts';
+import { differsOnlyInLoopbackPort } from '../../base/urls.ts';
 import type { Reply } from '../../http/replies.ts';
 import { type HttpRequest, parameter } from '../../http/request.ts';
 import {
@@ -11,7 +12,6 @@ import { redeemHandoff } from '../../login/handoff.ts';
 import { cannotStart } from '../../login/refusals.ts';
 import { originsOf } from '../../model/access.ts';
 import { OAuthError } from '../../model/oauth-error.ts';
-import { differsOnlyInLoopbackPort } from '../../model/redirect-uris.ts';
 import type { Client } from '../../model/settings.ts';
 import type { Broker } from '../../runtime/broker.ts';
 import { hintedPerson } from '../../sessions/logout/id-token-hint.ts';
@@ -72,7 +72,7 @@ export async function authorize(request: HttpRequest, broker: Broker): Promise<R
   // Only a native application may vary its loopback port, and a client with a secret is not one.
   const isRegistered =
     client.redirectUris.includes(redirectUri) ||
-    (differsOnlyInLoopbackPort(client, redirectUri) && !(await broker.hasSecret(client)));
+    (differsOnlyInLoopbackPort(client.redirectUris, redirectUri) && !(await broker.hasSecret(client)));
   if (!isRegistered) throw cannotStart("redirect_uri is not one of the application's redirectUris.");
 
   try {

@@ -1,9 +1,9 @@
 import { describe, expect, it } from 'vitest';
 import { findPeople, searchContacts, searchUsers } from '../../lib/admin/search.ts';
 import { searchConnections } from '../../lib/config/search-connections.ts';
-import { BUILD_KEY, ensureLookups, restartLookups } from '../../lib/store/build-lookups.ts';
 import { locateTable } from '../../lib/store/table/location.ts';
 import { Table } from '../../lib/store/table/table.ts';
+import { BUILD_KEY, ensureIndexes, restartIndexes } from '../../lib/store/upgrade/build-indexes.ts';
 import { newFaultyWorld, newWorld } from '../support/index.ts';
 import { WEB } from '../support/oidc.ts';
 import { populate } from '../support/population.ts';
@@ -20,9 +20,9 @@ describe.each([RELEASE_01, RELEASE_02])('what release $version wrote', (release)
   /** The release wrote everything after this one had built its lookups, and then this one was deployed again. */
   async function afterRollback() {
     const world = await newWorld({ items: release.items.filter(({ pk }) => /^(config|entry)#/.test(pk)) });
-    await ensureLookups(world.table);
+    await ensureIndexes(world.table);
     await Promise.all(release.items.map((item) => world.table.overwrite(item)));
-    await restartLookups(world.table);
+    await restartIndexes(world.table);
     return world;
   }
 
@@ -54,7 +54,7 @@ describe.each([RELEASE_01, RELEASE_02])('what release $version wrote', (release)
 
 it("check says when an earlier release's command has written since the build, and reindex repairs it", async () => {
   const { table, directory } = await newWorld({ items: RELEASE_02.items.filter(({ kind }) => kind !== 'Contact') });
-  await ensureLookups(table);
+  await ensureIndexes(table);
   await Promise.all(RELEASE_02.items.map((item) => table.overwrite(item)));
   expect((await directory.check()).problems).toEqual([expect.stringMatching(/would miss \d+ contacts.*reindex/)]);
   await directory.reindex();
@@ -72,17 +72,17 @@ it('the connections of release 0.2 are found by their state', async () => {
 it('a build that runs out of time goes on where it stopped, and a restart beside it is not lost', async () => {
   const { world, proxy } = await newFaultyWorld({ clients: [WEB] });
   await populate(world, { customers: 1, peopleEach: 50 });
-  await restartLookups(world.table);
+  await restartIndexes(world.table);
   const table = Table.open(locateTable(proxy.endpoint, world.tableName));
   const starts = () =>
     proxy.calls.filter(({ operation }) => operation === 'Scan').map(({ input }) => !input.ExclusiveStartKey);
   proxy.decide = ({ input }) => (input.ExclusiveStartKey ? 'throttle' : undefined);
-  await expect(ensureLookups(table)).rejects.toMatchObject({ code: 'unfinished' });
+  await expect(ensureIndexes(table)).rejects.toMatchObject({ code: 'unfinished' });
 
   proxy.calls.length = 0;
   proxy.decide = async ({ operation }) => {
-    if (operation === 'Scan' && starts().length === 1) await restartLookups(world.table);
+    if (operation === 'Scan' && starts().length === 1) await restartIndexes(world.table);
   };
-  await ensureLookups(table);
+  await ensureIndexes(table);
   expect([starts(), (await table.get(BUILD_KEY)).complete]).toEqual([[false, true, false], true]);
 });

@@ -3,8 +3,8 @@ import type { EntryKind, EntryOf } from '../model/entries.ts';
 import { type Client, isId } from '../model/settings.ts';
 import { readSetting } from '../store/config/configuration.ts';
 import { listPartition, servedEntry } from '../store/config/entries.ts';
+import { type Claim, claimsOn, isIndexed, referrers } from '../store/config/entry-index.ts';
 import { type IdpSecret, readIdpSecret } from '../store/config/idp-secrets.ts';
-import { type Claim, claimsOn, isIndexed, referrers } from '../store/config/routing.ts';
 import type { Table } from '../store/table/table.ts';
 import { Transaction } from '../store/table/transaction.ts';
 import type { Cache } from './cache.ts';
@@ -18,7 +18,7 @@ export const FEW_CONNECTIONS = 3;
  * The configuration as requests read it. Reads are cached, take a few items at a time, and share a round trip if they
  * start together.
  */
-export class Lookups {
+export class ConfigCache {
   readonly #table: Table;
   readonly #cache: Cache;
   readonly #claims = new Map<string, Promise<readonly Claim[] | undefined>>();

@@ -18,7 +18,7 @@ export async function withCors(
     return false;
   };
   const allowed =
-    origin && (client ? originsOf(client).includes(origin) : await broker.lookups.isOrigin(origin).catch(report));
+    origin && (client ? originsOf(client).includes(origin) : await broker.config.isOrigin(origin).catch(report));
   if (!allowed) return withHeaders(answer, { vary: 'Origin' });
   return withHeaders(answer, {
     vary: 'Origin',

@@ -3,7 +3,7 @@ import { quote } from '../base/text.ts';
 import type { RecordKind, RecordOf } from '../model/records.ts';
 import type { ChangeSet } from '../provisioning/records/change-set.ts';
 import { canonicalId } from '../provisioning/records/ids.ts';
-import { NATURAL_KEYS } from '../provisioning/records/match-keys.ts';
+import { NATURAL_KEYS } from '../provisioning/records/unique-keys.ts';
 
 /** The record with that ID, or else those with that username, email or account number. */
 export async function lookUp<K extends RecordKind>(

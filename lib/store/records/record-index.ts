@@ -6,17 +6,17 @@ import type { Transaction } from '../table/transaction.ts';
 
 /**
  * A lookup is a small item that leads from a value to one record, so that a search needs no scan. A lookup can be left
- * over, so its reader checks the record. No login reads one. Lookups share the match keys' prefix, so every function
- * that may write match keys may write them too.
+ * over, so its reader checks the record. No login reads one. Lookups share the unique keys' prefix, so every function
+ * that may write unique keys may write them too.
  */
 
-export interface RecordLookup {
+export interface IndexedRecord {
   readonly org: string;
   readonly id: string;
 }
 
 /** The partitions of the lookups. Those that start with `~`, as no org's ID can, cover every org. */
-export const lookupsOf = {
+export const recordIndex = {
   /** The users with this email or username, or with a federation ID that looks like an email. */
   userName: (name: string): string => `match#~user#${digest(emailForm(name))}`,
   contactEmail: (email: string): string => `match#~contact#${digest(emailForm(email))}`,
@@ -24,7 +24,7 @@ export const lookupsOf = {
   account: (org: string, accountId: string): string => `match#${org}#contacts#${digest(accountId)}`,
 };
 
-/** The names by which `lookupsOf.userName` finds a user. It has the ID only if the user's `sub` does not lead there. */
+/** The names by which `recordIndex.userName` finds a user. It has the ID only if the user's `sub` does not lead there. */
 export function namesOf({ Id, Username, Email, FederationIdentifier, Subject }: User): string[] {
   const names = [Username, Email, FederationIdentifier?.includes('@') && FederationIdentifier, Subject && Id];
   return names.filter((name) => typeof name === 'string');
@@ -34,42 +34,42 @@ function partitionsOf(org: string, kind: RecordKind, record: DirectoryRecord): (
   if (kind === 'Account') return [];
   if (kind === 'Contact') {
     const { Email, AccountId } = record as Contact;
-    return [Email && lookupsOf.contactEmail(Email), AccountId && lookupsOf.account(org, AccountId)];
+    return [Email && recordIndex.contactEmail(Email), AccountId && recordIndex.account(org, AccountId)];
   }
   const { IdentityScope } = record as User;
   return [
-    ...namesOf(record as User).map(lookupsOf.userName),
-    IdentityScope && lookupsOf.identityScope(org, IdentityScope),
+    ...namesOf(record as User).map(recordIndex.userName),
+    IdentityScope && recordIndex.identityScope(org, IdentityScope),
   ];
 }
 
 /** The keys of every lookup that must lead to a record. They sort by org, and then as the org's records do. */
-export function recordLookupKeys(org: string, kind: RecordKind, record: DirectoryRecord | undefined): ItemKey[] {
+export function recordIndexKeys(org: string, kind: RecordKind, record: DirectoryRecord | undefined): ItemKey[] {
   if (!record) return [];
   const sk = `${org}#${digest(record.Id)}`;
   return [...new Set(partitionsOf(org, kind, record))].flatMap((pk) => (pk ? [{ pk, sk }] : []));
 }
 
-export function stageRecordLookups(
+export function stageRecordIndex(
   transaction: Transaction,
   org: string,
   change: { kind: RecordKind; id: string; before?: DirectoryRecord; after?: DirectoryRecord },
 ): void {
   const [before = [], after = []] = [change.before, change.after].map((record) =>
-    recordLookupKeys(org, change.kind, record),
+    recordIndexKeys(org, change.kind, record),
   );
   const without = (keys: ItemKey[], others: ItemKey[]): ItemKey[] =>
     keys.filter((key) => !others.map(nameOfItem).includes(nameOfItem(key)));
-  for (const key of without(before, after)) transaction.stageLookup(key, undefined);
-  for (const key of without(after, before)) transaction.stageLookup(key, { org, recordId: change.id });
+  for (const key of without(before, after)) transaction.stageIndexItem(key, undefined);
+  for (const key of without(after, before)) transaction.stageIndexItem(key, { org, recordId: change.id });
 }
 
 /** Reads a partition's lookups: all of them, or one org's after a cursor of `pageRecords`. */
-export async function* readLookups(
+export async function* readRecordIndex(
   table: Table,
   pk: string,
   { org, cursor = '', pageSize }: { org?: string; cursor?: string; pageSize?: number } = {},
-): AsyncGenerator<RecordLookup> {
+): AsyncGenerator<IndexedRecord> {
   const after = org && `${org}#${cursor}`;
   for await (const item of table.partition(pk, { after, pageSize })) {
     if (org && item.org !== org) return;
@@ -77,14 +77,14 @@ export async function* readLookups(
   }
 }
 
-/** Like `readLookups`, but it stops after `limit`. */
-export async function firstLookups(
+/** Like `readRecordIndex`, but it stops after `limit`. */
+export async function firstIndexed(
   table: Table,
   pk: string,
   { limit, ...range }: { org?: string; cursor?: string; limit: number },
-): Promise<RecordLookup[]> {
-  const found: RecordLookup[] = [];
-  for await (const lookup of readLookups(table, pk, { ...range, pageSize: limit }))
+): Promise<IndexedRecord[]> {
+  const found: IndexedRecord[] = [];
+  for await (const lookup of readRecordIndex(table, pk, { ...range, pageSize: limit }))
     if (found.push(lookup) === limit) break;
   return found;
 }

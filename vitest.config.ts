@@ -1,5 +1,9 @@
 import { join } from 'node:path';
 import { defineConfig } from 'vitest/config';
+import { parseCLI } from 'vitest/node';
+
+/** Whoever names files or folders gets all of their tests, the slow ones too. */
+const namesFiles = parseCLI(['vitest', ...process.argv.slice(2)], { allowUnknownOptions: true }).filter.length > 0;
 
 /** These suites start many processes, synthesize the stack, wait for timers, or play long journeys. */
 const SLOW = [
@@ -30,6 +34,7 @@ const shared = {
 
 export default defineConfig({
   test: {
+    project: namesFiles ? [] : ['unit'],
     maxWorkers: 2,
     reporters: ['minimal'],
     projects: [

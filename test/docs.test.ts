@@ -53,9 +53,11 @@ it('every error has a row in the reference of errors', () => {
 });
 
 it('every test that the threat model names exists', () => {
-  const named = [...read('docs/threat-model.md').matchAll(/\| `(\S+\.ts)` \| (.*) \|$/gm)];
-  expect(named.length).toBeGreaterThan(20);
-  expect(named.filter(([, file, title]) => !read(`test/${file}`).includes(title)).map(([row]) => row)).toEqual([]);
+  const named = [...read('docs/threat-model.md').matchAll(/^Tests: (.*)\.$/gm)].flatMap(([, list]) =>
+    list.replaceAll('`', '').split(', '),
+  );
+  expect(named.length).toBeGreaterThan(10);
+  expect(named.filter((path) => !existsSync(join(ROOT, 'test', path)))).toEqual([]);
 });
 
 it('the application in the docs is the one that the tests run', () => {

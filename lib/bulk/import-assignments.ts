@@ -1,5 +1,4 @@
 import { groupBy } from '../base/groups.ts';
-import { inParallel } from '../base/parallel.ts';
 import { counted, quote } from '../base/text.ts';
 import type { User } from '../model/records.ts';
 import type { Org, PermissionSet } from '../model/settings.ts';
@@ -19,6 +18,7 @@ import { readFlag } from './cells/cells.ts';
 import type { ImportOptions, RowProblem } from './file/options.ts';
 import { type PlainRow, readPlainTable } from './file/plain-table.ts';
 import type { ImportResult } from './import.ts';
+import { inChunks, MAX_PROBLEMS } from './load/pass.ts';
 import { isSystemUser } from './rules/single-rows.ts';
 
 /** Imports Salesforce's PermissionSetAssignment rows. Each adds one set to one user, and none removes any. */
@@ -42,20 +42,11 @@ type Row = PlainRow<(typeof COLUMNS)[number]>;
 /** A commit takes 100 items, and a user may need two more, for the SCIM user list and their audit entry. */
 const USERS_PER_COMMIT = 30;
 const ROWS_PER_READ = 100;
-const AT_ONCE = 4;
-const MAX_PROBLEMS = 100;
 
 interface Assignment {
   readonly row: number;
   readonly user: User;
   readonly set: PermissionSet;
-}
-
-function inChunks<T, R>(items: readonly T[], size: number, work: (chunk: T[]) => Promise<R[]>): Promise<R[]> {
-  const chunks = Array.from({ length: Math.ceil(items.length / size) }, (_, at) =>
-    items.slice(at * size, (at + 1) * size),
-  );
-  return inParallel(chunks, AT_ONCE, work).then((results) => results.flat());
 }
 
 /** Why a row grants nothing here, as the end of a sentence. */

@@ -10,13 +10,23 @@ import { inDirectory } from '../store/records/directory.ts';
 import type { Table } from '../store/table/table.ts';
 import { ensureIndexes } from '../store/upgrade/build-indexes.ts';
 import type { ImportOptions, RowProblem, SampleRow } from './file/options.ts';
-import { Duplicates } from './load/duplicates.ts';
-import { giveOwnSubjects } from './load/own-subjects.ts';
-import { Pass } from './load/pass.ts';
+import { Duplicates, RowError } from './load/match-row.ts';
+import { inChunks, Pass } from './load/pass.ts';
 import { RecordFile, type ValuesRow } from './load/record-file.ts';
-import { RowError } from './load/row-error.ts';
-import { type ImportTarget, type StagedRow, stageRow } from './load/stage-row.ts';
+import { giveOwnSubjects, type ImportTarget, type StagedRow, stageRow } from './load/stage-row.ts';
 import { doubtWarnings, fieldWarnings, fileWarnings, RowSummary } from './warnings.ts';
+
+/**
+ * Imports a CSV file of records. A row is asked these questions in turn, and the file beside each has its refusals.
+ *
+ * 1. Is it one of a report's totals or footers?                    rules/report-rows.ts
+ * 2. Is it deleted, a second header, or otherwise no record?       rules/single-rows.ts
+ * 3. Does it have the header's cells, and does each fit its field? load/record-file.ts
+ * 4. Is it one record, which no other row is?                      load/match-row.ts
+ * 5. Is that record complete, with true links and free keys?       load/stage-row.ts
+ *
+ * A problem in the header's row is about a whole column, and comes from rules/whole-columns.ts.
+ */
 
 export type { ImportOptions };
 
@@ -78,14 +88,12 @@ async function targetFor(table: Table, org: Org, kind: RecordKind, ownerId: stri
 
 /** Owners and managers may be imported later, so one that is missing is only a warning. */
 async function missingUserWarnings(table: Table, org: Org, ids: readonly string[]): Promise<string[]> {
-  const missing: string[] = [];
-  for (let start = 0; start < ids.length; start += 100) {
-    const chunk = ids.slice(start, start + 100);
-    const users = await inDirectory(table, org.id, (changeSet) =>
-      Promise.all(chunk.map((id) => changeSet.get('User', id))),
-    );
-    missing.push(...chunk.filter((_, index) => !users[index]));
-  }
+  const exist = await inChunks(ids, 100, (chunk) =>
+    inDirectory(table, org.id, (changeSet) =>
+      Promise.all(chunk.map(async (id) => !!(await changeSet.get('User', id)))),
+    ),
+  );
+  const missing = ids.filter((_, index) => !exist[index]);
   if (missing.length === 0) return [];
   const examples = missing.slice(0, 3).map(quote).join(', ');
   return [`No user exists yet for ${counted(missing.length, 'owner or manager ID')}, such as ${examples}.`];

@@ -1,7 +1,7 @@
 import { quote, shorten } from '../base/text.ts';
 import type { VerifiedAssertion } from '../model/assertion.ts';
 import type { ConnectionSettings, Org } from '../model/settings.ts';
-import { NAME_ID, namedFields } from './claims/attributes.ts';
+import { localName, NAME_ID, namedFields } from './claims/attributes.ts';
 import { offeredEmails } from './claims/common-claims.ts';
 import { federationIdOf } from './claims/federation-id.ts';
 import { unlessRefused } from './errors.ts';
@@ -30,11 +30,7 @@ function missing(connection: ConnectionSettings, { attributes, friendlyNames }: 
     'groups.attribute': connection.groups?.attribute,
     ...connection.attributes,
   });
-  const loosely = (name = ''): string =>
-    name
-      .slice(name.lastIndexOf('/') + 1)
-      .trim()
-      .toLowerCase();
+  const loosely = (name = ''): string => localName(name).toLowerCase();
   return wanted.slice(0, MAX_LISTED).flatMap(([setting, name]) => {
     if (name === undefined || name === NAME_ID || attributes[name]) return [];
     const names = Object.keys(attributes);

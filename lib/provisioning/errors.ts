@@ -98,7 +98,7 @@ const SEVERAL_FOUND: Record<RecordKind, ProvisioningToken> = {
   Account: 'MULTIPLE_ACCOUNTS_FOUND',
 };
 
-/** The error for a lookup that matches several records. */
+/** The error for a search that matches several records. */
 export function severalFound(kind: RecordKind, details: string, forOperator: string): ProvisioningError {
   return new ProvisioningError(SEVERAL_FOUND[kind], details, forOperator);
 }

@@ -116,6 +116,6 @@ export async function guardPerson(changeSet: ChangeSet, user: User, room: number
   await changeSet.guard('Contact', user.ContactId);
   const { records, keys } = changeSet.writes();
   if (records.length + keys.length + changeSet.newlyLinkedAccounts().size > room) {
-    throw new ProvisioningError('HANDLER_EXECUTION_ERROR', `One login can write ${room} records and match keys.`);
+    throw new ProvisioningError('HANDLER_EXECUTION_ERROR', `One login can write ${room} records and unique keys.`);
   }
 }

@@ -291,7 +291,7 @@ export class CheckedUnitOfWork implements UnitOfWork {
   /** A key and its record are separate reads. If they disagree, failing here makes the store read both again. */
   #requireAgreement<R extends Contact | Account>(record: R | undefined, field: string, value: string): R {
     if (record && (field === 'Email' ? sameEmail : sameText)(String(record[field]), value)) return record;
-    throw new BrokenLinkError(`the ${field} match key`, this.#org.id);
+    throw new BrokenLinkError(`the ${field} unique key`, this.#org.id);
   }
 
   async #existingAccount(id: string): Promise<Account> {

@@ -9,7 +9,7 @@ import type { SsoSettings } from './sso-settings.ts';
 
 /** Makes a connection's entry from Salesforce's single sign-on settings. */
 
-export interface ConnectionContext {
+interface ConnectionContext {
   readonly org: string;
   /** Whether every profile is for staff, so that the org has no portal. */
   readonly hasOnlyStaff: boolean;

@@ -14,12 +14,12 @@ export interface OrgFiles {
 /** The ending of single sign-on settings, in metadata format and in source format. */
 export const SETTINGS_ENDING = /\.samlssoconfig(-meta\.xml)?$/i;
 
-/** Hidden entries are left out, since Salesforce's command and macOS keep copies in them. */
+/** Hidden files and folders are left out, since Salesforce's command and macOS keep copies in them. */
 function filesBelow(folder: string): string[] {
   try {
     return readdirSync(folder, { withFileTypes: true })
       .filter(({ name }) => !name.startsWith('.') && name !== 'node_modules')
-      .flatMap((entry) => (entry.isDirectory() ? filesBelow(join(folder, entry.name)) : join(folder, entry.name)));
+      .flatMap((child) => (child.isDirectory() ? filesBelow(join(folder, child.name)) : join(folder, child.name)));
   } catch (error) {
     if (error instanceof BrokerError) throw error;
     if ((error as NodeJS.ErrnoException).code !== 'ENOTDIR') throw unreadable(folder, error);

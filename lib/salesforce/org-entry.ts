@@ -21,7 +21,7 @@ interface NamedList {
 }
 
 interface Export<Heading extends string> {
-  readonly entries: readonly (Named & { readonly cells: Readonly<Record<Heading, string>> })[];
+  readonly named: readonly (Named & { readonly cells: Readonly<Record<Heading, string>> })[];
   has(heading: Heading): boolean;
   readonly notes: readonly Note[];
 }
@@ -43,7 +43,7 @@ async function readExport<Heading extends string>(
     encoding,
   );
   const seen = new Map<string, number>();
-  const entries = rows.map(({ number, cells }) => {
+  const named = rows.map(({ number, cells }) => {
     const refuse = (cause: string): never => {
       throw new BrokerError(`${file}, row ${number}: ${cause}`);
     };
@@ -57,15 +57,15 @@ async function readExport<Heading extends string>(
     return { id, name: cells.Name, cells };
   });
   const notes = [...warnings, rows.length === 0 && `${file} has no rows.`];
-  return { entries, notes, has: (heading) => headings.includes(heading) };
+  return { named, notes, has: (heading) => headings.includes(heading) };
 }
 
 /** Salesforce lets names repeat. Here a name must say which one it means, so each repeated one gains its ID. */
-function withUniqueNames(entries: readonly Named[], notes: readonly Note[]): NamedList {
-  const repeated = [...groupBy(entries, ({ name }) => [matchForm(name)]).values()].filter((same) => same.length > 1);
+function withUniqueNames(named: readonly Named[], notes: readonly Note[]): NamedList {
+  const repeated = [...groupBy(named, ({ name }) => [matchForm(name)]).values()].filter((same) => same.length > 1);
   const renamed = new Set(repeated.flat());
   return {
-    value: entries.map((entry) => (renamed.has(entry) ? { ...entry, name: `${entry.name} (${entry.id})` } : entry)),
+    value: named.map((one) => (renamed.has(one) ? { ...one, name: `${one.name} (${one.id})` } : one)),
     notes: [
       ...notes,
       ...repeated.map((same) => `${same.length} are called ${quote(same[0]?.name)}, so each has its ID in its name.`),
@@ -75,8 +75,8 @@ function withUniqueNames(entries: readonly Named[], notes: readonly Note[]): Nam
 
 async function readProfiles(file: string | undefined, encoding?: string): Promise<NamedList> {
   if (!file) return { value: [], notes: ['There is no Profile.csv. List every profile, or no user can be imported.'] };
-  const { entries, has, notes } = await readExport(file, encoding, '00e', ['UserType', 'UserLicense.Name']);
-  const profiles = entries.map(({ id, name, cells }): Named => {
+  const { named, has, notes } = await readExport(file, encoding, '00e', ['UserType', 'UserLicense.Name']);
+  const profiles = named.map(({ id, name, cells }): Named => {
     const type = cells.UserType || cells['UserLicense.Name'];
     return type && !PORTAL_USER.test(type) ? { id, name, internal: true } : { id, name };
   });
@@ -90,9 +90,9 @@ async function readProfiles(file: string | undefined, encoding?: string): Promis
 
 async function readRoles(file: string | undefined, encoding?: string): Promise<NamedList> {
   if (!file) return { value: [], notes: ['There is no UserRole.csv, so staff who have a role cannot be imported.'] };
-  const { entries, has, notes } = await readExport(file, encoding, '00E', ['PortalType']);
-  const own = entries.filter(({ cells }) => /^(none)?$/i.test(cells.PortalType));
-  const leftOut = entries.length - own.length;
+  const { named, has, notes } = await readExport(file, encoding, '00E', ['PortalType']);
+  const own = named.filter(({ cells }) => /^(none)?$/i.test(cells.PortalType));
+  const leftOut = named.length - own.length;
   return withUniqueNames(
     own.map(({ id, name }) => ({ id, name })),
     [
@@ -109,9 +109,9 @@ async function readPermissionSets(
   encoding?: string,
 ): Promise<Partial<NamedList> & Pick<NamedList, 'notes'>> {
   if (!file) return { notes: ['There is no PermissionSet.csv, so the org has no permission sets.'] };
-  const { entries, notes } = await readExport(file, encoding, '0PS', ['IsOwnedByProfile', 'NamespacePrefix']);
-  const own = entries.filter(({ cells }) => !readFlag(cells.IsOwnedByProfile));
-  const leftOut = entries.length - own.length;
+  const { named, notes } = await readExport(file, encoding, '0PS', ['IsOwnedByProfile', 'NamespacePrefix']);
+  const own = named.filter(({ cells }) => !readFlag(cells.IsOwnedByProfile));
+  const leftOut = named.length - own.length;
   return withUniqueNames(
     own.map(({ id, name, cells }) => ({
       id,

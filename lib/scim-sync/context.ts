@@ -3,8 +3,9 @@ import type { ConnectionSettings, Org } from '../model/settings.ts';
 import type { Broker } from '../runtime/broker.ts';
 import { refuse } from '../scim/errors.ts';
 import { verifyCredential } from '../store/config/credentials.ts';
-import type { PushRecord } from '../store/scim/push-history.ts';
+import { type PushRecord, stageChange } from '../store/scim/push-history.ts';
 import type { Table } from '../store/table/table.ts';
+import type { Transaction } from '../store/table/transaction.ts';
 
 /** One authenticated SCIM request. Everything that it can reach is found through `connection`. */
 export interface Push {
@@ -51,4 +52,14 @@ export function pushRecord(push: Push, facts: Facts): PushRecord {
     ...facts,
     keptUntil: keptUntil(push),
   };
+}
+
+export function stageHistory(
+  push: Push,
+  transaction: Transaction,
+  type: PushRecord['type'],
+  resourceId: string,
+  facts: Pick<PushRecord, 'action' | 'attributes' | 'skipped'>,
+): void {
+  stageChange(transaction, push.connection.identityScope, pushRecord(push, { type, resourceId, ...facts }));
 }

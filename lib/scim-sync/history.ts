@@ -23,14 +23,14 @@ const RECORDING_TIME_MS = 1500;
 
 export function recordRefusal(push: Push, { resourceId, userName, cause, ...rest }: Refused): Promise<void> {
   const [id, name] = [resourceId, userName].map((text) => text && shorten(text.toWellFormed(), 512));
-  const entry = pushRecord(push, {
+  const refused = pushRecord(push, {
     ...rest,
     action: 'refused',
     resourceId: id,
     userName: name,
     cause: shorten(cause, 2000),
   });
-  return recordRefusedPush(push.table.until(Date.now() + RECORDING_TIME_MS), push.connection.identityScope, entry);
+  return recordRefusedPush(push.table.until(Date.now() + RECORDING_TIME_MS), push.connection.identityScope, refused);
 }
 
 /** Lists a connection's SCIM history, newest first. */

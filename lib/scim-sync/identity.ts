@@ -13,7 +13,7 @@ import { belongsTo, hasBeenInactive, holdersOf, isDeleted, nameTaken, type Perso
 
 /** Decides who a pushed resource is. The rows are those of the table "Who is who" in docs/scim.md, in its order. */
 
-export interface Verdict {
+interface Verdict {
   /** The stored user whom the resource means. A new person has none. */
   readonly user?: User;
   /** Other users that logins made for the same person. They are to be deleted. */

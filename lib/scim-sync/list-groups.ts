@@ -1,6 +1,6 @@
 import { quote } from '../base/text.ts';
 import { refuse } from '../scim/errors.ts';
-import { type Lookup, lookupsFor, matches, mentions } from '../scim/filter.ts';
+import { type Equality, equalitiesIn, matches, mentions } from '../scim/filter.ts';
 import type { Filter } from '../scim/filter-parser.ts';
 import { LIMITS } from '../scim/limits.ts';
 import type { Projection } from '../scim/projection.ts';
@@ -66,14 +66,14 @@ export async function getGroup(push: Push, id: string, projection: Projection): 
 
 async function candidates({ table, org, connection }: Push, filter: Filter | undefined): Promise<PushedGroup[]> {
   const transaction = new Transaction(table);
-  const find = async ({ name, value }: Lookup): Promise<PushedGroup[] | PushedGroup | undefined> => {
+  const find = async ({ name, value }: Equality): Promise<PushedGroup[] | PushedGroup | undefined> => {
     if (name === 'id') return readGroup(transaction, org.id, { owner: ownerOf(connection), id: value });
     if (name === 'displayName') return readGroupNamed(transaction, org.id, ownerOf(connection), value);
     return groupsIn(transaction, org.id, ownerOf(connection), await readMemberships(transaction, org.id, value));
   };
-  const lookups = filter && lookupsFor(filter, ['id', 'displayName', 'members.value']);
-  const found = lookups ? (await Promise.all(lookups.map(find))).flat() : [];
-  if (!lookups) for await (const group of listGroups(table, org.id, ownerOf(connection))) found.push(group);
+  const equalities = filter && equalitiesIn(filter, ['id', 'displayName', 'members.value']);
+  const found = equalities ? (await Promise.all(equalities.map(find))).flat() : [];
+  if (!equalities) for await (const group of listGroups(table, org.id, ownerOf(connection))) found.push(group);
   return [...new Map(found.flatMap((group) => (group && !group.unfinished ? [[group.id, group]] : []))).values()];
 }
 

@@ -2,7 +2,7 @@ import type { VerifiedAssertion } from '../model/assertion.ts';
 import { type Patch, patched, type User } from '../model/records.ts';
 import { groupByRecord } from '../provisioning/claims/attributes.ts';
 import { ProvisioningError } from '../provisioning/errors.ts';
-import { idpMayName } from '../provisioning/idp-fields.ts';
+import { idpMayName } from '../provisioning/fences.ts';
 import { applySteps, guardPerson } from '../provisioning/provision.ts';
 import type { ChangeSet } from '../provisioning/records/change-set.ts';
 import { fieldAtPath } from '../provisioning/records/fields.ts';

@@ -6,7 +6,6 @@ import { isAboutMembers, type Operation, readPatch, readWhole } from '../scim/op
 import { patched } from '../scim/patch.ts';
 import { GROUP } from '../scim/schema.ts';
 import { compact } from '../scim/values.ts';
-import { type PushRecord, stageChange } from '../store/scim/push-history.ts';
 import {
   listMembers,
   ownerOf,
@@ -16,7 +15,7 @@ import {
   stageGroup,
 } from '../store/scim/pushed-groups.ts';
 import { atomically, type Transaction } from '../store/table/transaction.ts';
-import { type Push, pushRecord } from './context.ts';
+import { type Push, stageHistory } from './context.ts';
 import { noSuchGroup } from './list-groups.ts';
 import { commitMembers, MEMBERS_BESIDE_GROUP, type MemberChange, stageMembers, unknownMembers } from './members.ts';
 
@@ -93,19 +92,6 @@ async function changeMembers(
   return true;
 }
 
-function stageHistory(
-  push: Push,
-  transaction: Transaction,
-  { id }: PushedGroup,
-  facts: Pick<PushRecord, 'action' | 'attributes' | 'skipped'>,
-): void {
-  stageChange(
-    transaction,
-    push.connection.identityScope,
-    pushRecord(push, { type: 'group', resourceId: id, ...facts }),
-  );
-}
-
 export function createGroup(push: Push, body: unknown): Promise<PushedGroup> {
   const { table, org, connection } = push;
   const operations = readWhole(GROUP, body);
@@ -133,7 +119,7 @@ export function createGroup(push: Push, body: unknown): Promise<PushedGroup> {
         else if (other.id !== group.id) nameTaken(names);
       });
     const { changes, skipped } = await planMembers(push, group, members);
-    stageHistory(push, transaction, group, { action: 'created', skipped });
+    stageHistory(push, transaction, 'group', group.id, { action: 'created', skipped });
     await changeMembers(push, transaction, group, changes, reserve);
     stageGroup(transaction, org.id, earlier, group);
     return group;
@@ -172,7 +158,7 @@ function updateGroup(
     if (await changeMembers(push, transaction, after, changes)) membersChanged = true;
     if (membersChanged) attributes.push('members');
     if (attributes.length > 0 || skipped)
-      stageHistory(push, transaction, after, { action: 'updated', attributes, skipped });
+      stageHistory(push, transaction, 'group', after.id, { action: 'updated', attributes, skipped });
     if (attributes.length === 0) return before;
     stageGroup(transaction, org.id, before, after);
     return after;
@@ -208,7 +194,7 @@ export function deleteGroup(push: Push, id: string): Promise<void> {
     });
   return atomically(table, async (transaction) => {
     const group = (await read(transaction)) ?? noSuchGroup(id);
-    stageHistory(push, transaction, group, { action: 'deleted' });
+    stageHistory(push, transaction, 'group', group.id, { action: 'deleted' });
     await changeMembers(push, transaction, group, await neededChanges(push, group, memberChanges([], true)), hide);
     stageGroup(transaction, org.id, group, undefined);
   });

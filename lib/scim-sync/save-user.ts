@@ -8,11 +8,11 @@ import { isEmail } from '../provisioning/records/values.ts';
 import { isNamed, linkOf, managedFields } from '../provisioning/scim-managed.ts';
 import type { Complex } from '../scim/schema.ts';
 import { inDirectory } from '../store/records/directory.ts';
-import { type PushRecord, stageChange } from '../store/scim/push-history.ts';
+import type { PushRecord } from '../store/scim/push-history.ts';
 import { type PushedUser, stagePushedUser } from '../store/scim/pushed-users.ts';
 import type { Transaction } from '../store/table/transaction.ts';
 import { claimNames, freezeFrom } from './claim-names.ts';
-import { type Push, pushRecord } from './context.ts';
+import { type Push, stageHistory } from './context.ts';
 import { usersSigningInAs } from './identity.ts';
 import { leaveGroups } from './members.ts';
 import { madeUpUsername } from './names.ts';
@@ -42,15 +42,7 @@ export async function inCommit<T>(push: Push, plan: (commit: Commit) => Promise<
 }
 
 /** Stages the records of a pushed user. */
-export type WriteRecords = (push: Push, changeSet: ChangeSet, wanted: Wanted) => Promise<Provisioned>;
-
-function stageHistory(
-  { push, transaction }: Commit,
-  { Id }: User,
-  facts: Pick<PushRecord, 'action' | 'attributes' | 'skipped'>,
-): void {
-  stageChange(transaction, push.connection.identityScope, pushRecord(push, { type: 'user', resourceId: Id, ...facts }));
-}
+type WriteRecords = (push: Push, changeSet: ChangeSet, wanted: Wanted) => Promise<Provisioned>;
 
 function actionFor(before: User | undefined, after: User): PushRecord['action'] {
   if (!before) return 'created';
@@ -59,7 +51,7 @@ function actionFor(before: User | undefined, after: User): PushRecord['action'] 
   return before.ScimStatus ? 'updated' : 'adopted';
 }
 
-/** Stages the records, the resource as it was sent, and the history entry. An exact repeat stages nothing. */
+/** Stages the records, the resource as it was sent, and its line of the history. An exact repeat stages nothing. */
 export async function save(
   commit: Commit,
   person: Person | undefined,
@@ -90,7 +82,7 @@ export async function save(
     ...(person && hasBeenInactive(person) && { wasInactive: true }),
     ...unfinished,
   };
-  stageHistory(commit, user, {
+  stageHistory(push, transaction, 'user', user.Id, {
     action: actionFor(stored, user),
     attributes,
     skipped: skipped.length > 0 ? skipped : undefined,
@@ -129,16 +121,20 @@ export async function deactivate(commit: Commit, person: Person, ScimStatus: Use
   const user = patched({ ...stored, ...names, ScimStatus, IsActive: false }, {});
   await changeSet.put('User', user);
   const pushed = person.pushed && { ...person.pushed, lastModified: push.now.toISOString() };
-  stageHistory(commit, user, { action: ScimStatus === 'Deleted' ? 'deleted' : 'deactivated', attributes: ['active'] });
+  stageHistory(push, transaction, 'user', user.Id, {
+    action: ScimStatus === 'Deleted' ? 'deleted' : 'deactivated',
+    attributes: ['active'],
+  });
   if (pushed) stagePushedUser(transaction, push.org.id, user.Id, pushed);
   return { user, pushed };
 }
 
 /** Deletes the second users that logins made for a person. They get no `externalId`, so no POST restores them. */
 export async function deleteDuplicates(commit: Commit, users: readonly User[]): Promise<void> {
+  const { push, changeSet, transaction } = commit;
   for (const user of users.filter(({ ScimStatus }) => !ScimStatus)) {
-    await commit.changeSet.put('User', { ...user, IsActive: false, ScimStatus: 'Deleted' });
-    stageHistory(commit, user, { action: 'deleted', attributes: ['active'] });
+    await changeSet.put('User', { ...user, IsActive: false, ScimStatus: 'Deleted' });
+    stageHistory(push, transaction, 'user', user.Id, { action: 'deleted', attributes: ['active'] });
     commit.duplicates.push(user.Id);
   }
 }
@@ -168,8 +164,8 @@ export async function closeOtherNames(commit: Commit, { user, pushed }: Person):
  * Keeps out an inactive person who could not be stored, with a deleted user that has only their federation ID. Logins
  * find it and are refused. The next POST that succeeds takes the ID from it, as from any leaver.
  */
-export async function insertPlaceholder(commit: Commit, federationId: string): Promise<void> {
-  const { org, connection } = commit.push;
+export async function insertPlaceholder({ push, changeSet, transaction }: Commit, federationId: string): Promise<void> {
+  const { org, connection } = push;
   const Username = madeUpUsername('refused');
   const profile = org.profiles.find(({ internal }) => !internal) ?? org.profiles[0];
   const user: User = {
@@ -183,6 +179,6 @@ export async function insertPlaceholder(commit: Commit, federationId: string): P
     IsActive: false,
     ScimStatus: 'Deleted',
   };
-  await commit.changeSet.insert('User', user);
-  stageHistory(commit, user, { action: 'deleted', attributes: ['active'] });
+  await changeSet.insert('User', user);
+  stageHistory(push, transaction, 'user', user.Id, { action: 'deleted', attributes: ['active'] });
 }

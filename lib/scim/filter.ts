@@ -35,20 +35,20 @@ export function matches(filter: Filter, resource: Complex): boolean {
   return stored.some((value) => compare(value, given));
 }
 
-export interface Lookup {
+export interface Equality {
   /** The attribute's path, like `userName` or `members.value`. */
   readonly name: string;
   readonly value: string;
 }
 
 /** Finds equalities on `keyed` attributes, of which every match satisfies one. Without any, all must be read. */
-export function lookupsFor(filter: Filter, keyed: readonly string[], above: Path = []): Lookup[] | undefined {
+export function equalitiesIn(filter: Filter, keyed: readonly string[], above: Path = []): Equality[] | undefined {
   if ('parts' in filter) {
-    const parts = filter.parts.map((part) => lookupsFor(part, keyed, above));
+    const parts = filter.parts.map((part) => equalitiesIn(part, keyed, above));
     if (filter.op === 'and') return parts.find(Boolean);
-    return parts.includes(undefined) ? undefined : (parts as Lookup[][]).flat();
+    return parts.includes(undefined) ? undefined : (parts as Equality[][]).flat();
   }
-  if (filter.op === 'some') return lookupsFor(filter.filter, keyed, filter.path);
+  if (filter.op === 'some') return equalitiesIn(filter.filter, keyed, filter.path);
   if (filter.op !== 'eq') return undefined;
   const name = nameOfPath([...above, ...filter.path]);
   return keyed.includes(name) ? [{ name, value: String(filter.value) }] : undefined;

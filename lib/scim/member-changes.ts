@@ -1,5 +1,5 @@
 import { refuse, unlessInvalid } from './errors.ts';
-import { lookupsFor, matches } from './filter.ts';
+import { equalitiesIn, matches } from './filter.ts';
 import type { Filter } from './filter-parser.ts';
 import { LIMITS } from './limits.ts';
 import { isAboutMembers, type Operation, readPatch } from './operations.ts';
@@ -29,7 +29,7 @@ export function memberChanges(operations: readonly Operation[], replacing: boole
   let emptied = replacing;
   const passes = (filter: Filter, value: string): boolean => matches(filter, { value, type: 'User' });
   const remove = (filter: Filter): void => {
-    const ids = lookupsFor(filter, ['value'])?.map(({ value }) => value);
+    const ids = equalitiesIn(filter, ['value'])?.map(({ value }) => value);
     if (!ids && removals.push(filter) > LIMITS.memberScans)
       refuse(413, `At most ${LIMITS.memberScans} filters on members may be other than value eq.`);
     for (const id of ids ?? named.keys()) if (passes(filter, id)) named.set(id, false);

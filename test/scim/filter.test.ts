@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { ScimError } from '../../lib/scim/errors.ts';
-import { lookupsFor, matches } from '../../lib/scim/filter.ts';
+import { equalitiesIn, matches } from '../../lib/scim/filter.ts';
 import { parseFilter } from '../../lib/scim/filter-parser.ts';
 import { URNS, USER } from '../../lib/scim/schema.ts';
 import { mutations, runs } from '../support/mutations.ts';
@@ -75,7 +75,7 @@ it.each([
   expect(() => passes(text)).toThrow(message);
 });
 
-it('a written-out tree of conditions means what the tree means, and its lookups miss no match', () => {
+it('a written-out tree of conditions means what the tree means, and its equalities miss no match', () => {
   const leaves = Object.entries(CASES).map(([text, holds]) => ({ text: `(${text})`, holds }));
   const { tree } = fc.letrec((tie) => ({
     tree: fc.oneof(
@@ -91,9 +91,9 @@ it('a written-out tree of conditions means what the tree means, and its lookups 
   fc.assert(
     fc.property(tree, ({ text, holds }) => {
       expect(passes(text)).toBe(holds);
-      const lookups = lookupsFor(parseFilter(USER, text), ['userName', 'id', 'externalId']);
-      if (holds && lookups)
-        expect(lookups.some(({ name, value }) => passes(`${name} eq ${JSON.stringify(value)}`))).toBe(true);
+      const equalities = equalitiesIn(parseFilter(USER, text), ['userName', 'id', 'externalId']);
+      if (holds && equalities)
+        expect(equalities.some(({ name, value }) => passes(`${name} eq ${JSON.stringify(value)}`))).toBe(true);
     }),
     runs(500),
   );

@@ -1,7 +1,8 @@
 import { quote } from '../../base/text.ts';
 import { trimXmlSpace } from '../../provisioning/claims/federation-id.ts';
-import type { Field } from '../../provisioning/records/fields.ts';
+import { type Field, REQUIRED_FIELDS } from '../../provisioning/records/fields.ts';
 import { InvalidValue } from '../../provisioning/records/values.ts';
+import { isKey } from '../file/columns.ts';
 import { type DateOrder, readDate } from './dates.ts';
 import { type Convention, isNumeric, readNumber } from './numbers.ts';
 
@@ -88,4 +89,19 @@ export function readCell(field: Field, cell: string, dialect: Dialect): string {
   const text = field.name === 'FederationIdentifier' ? trimXmlSpace(cell) : cell.trim();
   if (text.trim() === '') return '';
   return text.startsWith("'") && needsEscape(field, text.slice(1)) ? text.slice(1) : interpret(field, text, dialect);
+}
+
+/** What databases and people write for "no value". Null is also a surname, so letter case matters. */
+const NO_VALUE = /^(NULL|null|\\N|[Nn]\/[Aa]|[-–—]+)$/;
+/** No key looks like these either. */
+const NO_KEY = /^(null|none|nil|nan|undefined|[^\p{L}\p{N}]+|\(\D*\)|<\D*>)$/iu;
+
+const isRequired = ({ kind, name }: Field): boolean => REQUIRED_FIELDS[kind].includes(name);
+
+/** Whether a trimmed cell stands for an empty one. Stored as a key, it would join records that have nothing in common. */
+export function isPlaceholder(field: Field | undefined, text: string): boolean {
+  if (NO_VALUE.test(text)) return !field || !isRequired(field) || /null|\\N/i.test(text);
+  const identifies =
+    field && (isKey(field) || field.type === 'reference' || 'link' in field || field.name === 'FederationIdentifier');
+  return identifies === true && NO_KEY.test(text);
 }

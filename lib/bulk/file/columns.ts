@@ -53,7 +53,7 @@ export function columnsOf(org: Org, kind: RecordKind): Field[] {
 }
 
 /** A column like `Account.ExtId__c`, which fills the field `reference` by an external ID of the linked record. */
-export interface LinkColumn extends Field {
+interface LinkColumn extends Field {
   readonly link: { readonly reference: string; readonly target: RecordKind; readonly externalId: string };
 }
 

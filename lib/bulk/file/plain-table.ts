@@ -10,7 +10,7 @@ export interface PlainRow<Heading extends string> {
   readonly cells: Readonly<Record<Heading, string>>;
 }
 
-export interface PlainTable<Heading extends string> {
+interface PlainTable<Heading extends string> {
   /** The wanted headings that the file has. */
   readonly headings: readonly Heading[];
   /** What the reader assumed about the file. */

@@ -1,12 +1,20 @@
+import { inParallel } from '../../base/parallel.ts';
 import type { RowProblem } from '../file/options.ts';
 import { dataRows } from '../file/sheet.ts';
+import { RowError } from './match-row.ts';
 import type { RecordFile, ValuesRow } from './record-file.ts';
-import { RowError } from './row-error.ts';
 import type { StagedRow } from './stage-row.ts';
 
 const CHARACTERS_PER_COMMIT = 200_000;
 const COMMITS_AT_ONCE = 4;
-const MAX_PROBLEMS = 100;
+export const MAX_PROBLEMS = 100;
+
+export function inChunks<T, R>(items: readonly T[], size: number, work: (chunk: T[]) => Promise<R[]>): Promise<R[]> {
+  const chunks = Array.from({ length: Math.ceil(items.length / size) }, (_, at) =>
+    items.slice(at * size, (at + 1) * size),
+  );
+  return inParallel(chunks, COMMITS_AT_ONCE, work).then((results) => results.flat());
+}
 
 /** One reading of the file, in batches. A few run at once, and their results are taken in the file's order. */
 export class Pass {

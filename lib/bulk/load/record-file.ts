@@ -2,18 +2,19 @@ import { counted, quote } from '../../base/text.ts';
 import type { FieldValue, RecordKind } from '../../model/records.ts';
 import type { Org } from '../../model/settings.ts';
 import { InvalidValue, parseValue } from '../../provisioning/records/values.ts';
-import { type Dialect, readCell } from '../cells/cells.ts';
+import { type Dialect, isPlaceholder, readCell } from '../cells/cells.ts';
 import { isMarker } from '../file/columns.ts';
 import { isExportedRow, type Layout, readLayout } from '../file/layout.ts';
 import type { ImportOptions, RowProblem } from '../file/options.ts';
-import { isPlaceholder } from '../file/placeholders.ts';
 import type { Row } from '../file/sheet.ts';
 import { type Survey, surveyFile } from '../rules/survey.ts';
 
 /** A row's checked values by stored field name. Empty cells are left out. */
+export type Values = Readonly<Record<string, FieldValue>>;
+
 export interface ValuesRow {
   readonly number: number;
-  readonly values: Readonly<Record<string, FieldValue>>;
+  readonly values: Values;
   /** A portal user's role, unknown to the org, was left out. */
   readonly skippedRole: boolean;
   /** Cells like NULL, which were read as empty. */
@@ -88,7 +89,10 @@ export class RecordFile {
     return `It has ${counted(cells.length, 'cell')}, and the header has ${columns.length}. ${hint}`;
   }
 
-  /** Gives a row's values. A row that is skipped has none, nor has one whose problems were reported. */
+  /**
+   * Gives a row's values. A row that is skipped has none, nor has one whose problems were reported. `readCell` refuses
+   * what a spreadsheet has damaged or left ambiguous, and `parseValue` what the field cannot hold.
+   */
   read(row: Row, report: (problem: RowProblem) => void): ValuesRow | undefined {
     const { number, cells } = row;
     if (this.survey.skipped.has(number)) return undefined;

@@ -24,9 +24,13 @@ import {
 } from '../../provisioning/records/unique-keys.ts';
 import { checkPortalUser } from '../../provisioning/records/user-rules.ts';
 import { NOT_MANAGED } from '../../provisioning/scim-managed.ts';
-import { findStored, idOf, withLinksResolved } from './match-row.ts';
-import type { ValuesRow } from './record-file.ts';
-import { RowError } from './row-error.ts';
+import { readRecordItem } from '../../store/records/directory.ts';
+import { claimSubject } from '../../store/records/subjects.ts';
+import type { Transaction } from '../../store/table/transaction.ts';
+import { findStored, idOf, RowError, TOO_MANY_SHARE, withLinksResolved } from './match-row.ts';
+import type { Values } from './record-file.ts';
+
+/** Refuses a row whose record would break a rule of the directory, and stages any other. */
 
 export interface ImportTarget {
   readonly org: Org;
@@ -40,8 +44,6 @@ export interface StagedRow {
   readonly action: 'created' | 'updated' | 'unchanged';
   readonly record: DirectoryRecord;
 }
-
-type Values = ValuesRow['values'];
 
 /** A scope that the org knows is kept, so that `--connection` cannot take over another IdP's people. */
 function scopeOf(
@@ -122,8 +124,7 @@ async function checkKeyIsFree(
   const { kind, field } = keyedField(key);
   const others = (await changeSet.holders(key)).filter(({ id }) => id !== record.Id);
   if (!isUnique(key) && others.length < MAX_DUPLICATES) return;
-  if (!isUnique(key))
-    throw new RowError(field, `At most ${MAX_DUPLICATES} records can share a value. Leave a placeholder empty.`);
+  if (!isUnique(key)) throw new RowError(field, TOO_MANY_SHARE);
   const sharing = connections.filter(({ identityScope }) => identityScope === record.IdentityScope);
   const id = String(record.FederationIdentifier);
   const clash = others.find(
@@ -170,4 +171,22 @@ export async function stageRow(
     await changeSet.guard('Contact', record.ContactId as string | undefined);
   }
   return { action: stored ? 'updated' : 'created', record };
+}
+
+/**
+ * Gives a `Subject` to each new user in the change set whose ID is already somebody else's `sub`, and counts them. An
+ * erased user who is imported again gets the one that they had.
+ */
+export async function giveOwnSubjects(changeSet: ChangeSet, transaction: Transaction, org: string): Promise<number> {
+  const users = changeSet
+    .changes()
+    .flatMap(({ kind, before, after }) => (kind === 'User' && !before ? [after as User] : []));
+  const subjectOf = async ({ Id: id }: User): Promise<string> =>
+    (await readRecordItem(transaction, org, 'User', id))?.subject ?? claimSubject(transaction, { org, id });
+  const subjects = await Promise.all(users.map(subjectOf));
+  const changed = users
+    .map((user, index) => ({ ...user, Subject: subjects[index] }))
+    .filter(({ Id, Subject }) => Subject !== Id);
+  for (const user of changed) await changeSet.put('User', user);
+  return changed.length;
 }

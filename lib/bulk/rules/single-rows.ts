@@ -2,7 +2,7 @@ import { quote, sameText } from '../../base/text.ts';
 import { readFlag } from '../cells/cells.ts';
 import { simplify } from '../file/columns.ts';
 import { cellOf, type Layout } from '../file/layout.ts';
-import { type Doubt, strong, weak } from './outline.ts';
+import { type Doubt, strong, weak } from './report-rows.ts';
 
 /** The rules that look at one row alone. */
 

@@ -3,10 +3,16 @@ import type { Convention } from '../cells/numbers.ts';
 import { isExportedRow, type Layout } from '../file/layout.ts';
 import type { ImportOptions, RowChoice, RowProblem } from '../file/options.ts';
 import { dataRows } from '../file/sheet.ts';
-import { findFooter, findNotes } from './footers.ts';
-import { type Doubt, figureColumns, type Outline, outlineOf } from './outline.ts';
+import {
+  type Doubt,
+  figureColumns,
+  findFooter,
+  findNotes,
+  findTotals,
+  type Outline,
+  outlineOf,
+} from './report-rows.ts';
 import { doubtAbout, reasonToSkip, type SkipReason } from './single-rows.ts';
-import { findTotals } from './totals.ts';
 import { ColumnSurvey } from './whole-columns.ts';
 
 /** What the rules in docs/import-export.md say about a file. Rows are known by their numbers. */

@@ -1,10 +1,9 @@
 import { quote, shellWord } from '../../base/text.ts';
-import { readFlag, readStatus } from '../cells/cells.ts';
+import { isPlaceholder, readFlag, readStatus } from '../cells/cells.ts';
 import { currencyIn, type DecimalMark, isNumeric, markShownBy } from '../cells/numbers.ts';
 import { isKey, simplify } from '../file/columns.ts';
 import { type Column, hasField, type Layout } from '../file/layout.ts';
-import { isPlaceholder } from '../file/placeholders.ts';
-import { type Doubt, strong, weak } from './outline.ts';
+import { type Doubt, strong, weak } from './report-rows.ts';
 
 /** The rules that look at all the cells of a column. */
 

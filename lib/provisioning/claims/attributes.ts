@@ -3,8 +3,8 @@ import type { VerifiedAssertion } from '../../model/assertion.ts';
 import type { RecordKind } from '../../model/records.ts';
 import type { ConnectionSettings } from '../../model/settings.ts';
 import { ProvisioningError } from '../errors.ts';
+import { idpMayName } from '../fences.ts';
 import type { LoginFields } from '../handlers/handler.ts';
-import { idpMayName } from '../idp-fields.ts';
 import { type CustomFields, findField, pathOf, splitFieldPath } from '../records/fields.ts';
 import { textsOf, unknownField } from '../records/values.ts';
 import { commonClaims, type KnownPerson } from './common-claims.ts';
@@ -16,7 +16,7 @@ export const NAME_ID = 'NameID';
 type ByPath = Map<string, readonly string[]>;
 
 /** Entra ID puts a claim namespace in front of names. */
-const localName = (name: string): string => name.slice(name.lastIndexOf('/') + 1).trim();
+export const localName = (name: string): string => name.slice(name.lastIndexOf('/') + 1).trim();
 
 export function groupByRecord(values: Iterable<readonly [string, string | readonly string[]]>): LoginFields {
   const fields: Record<RecordKind, Record<string, string | readonly string[]>> = { User: {}, Contact: {}, Account: {} };

@@ -44,7 +44,7 @@ const NAMES = {
   ],
 };
 
-export type StandardClaims = Readonly<Record<keyof typeof NAMES, readonly string[]>>;
+type StandardClaims = Readonly<Record<keyof typeof NAMES, readonly string[]>>;
 
 const simplify = (name: string): string => name.toLowerCase().replace(/[ _-]/g, '');
 

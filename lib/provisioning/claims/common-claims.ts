@@ -9,7 +9,7 @@ import { isEmail, textsOf } from '../records/values.ts';
 import { standardClaims } from './claim-names.ts';
 
 /** Field path → the values that the IdP sent under a Salesforce name or a mapped one. */
-export type NamedFields = ReadonlyMap<string, readonly string[]>;
+type NamedFields = ReadonlyMap<string, readonly string[]>;
 
 /** What is stored about the person, which decides among several values. */
 export interface KnownPerson {

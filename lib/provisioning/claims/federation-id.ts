@@ -59,5 +59,5 @@ export async function findFederatedUser(
   }
   const user = await changeSet.get('User', match.id);
   if (user?.IdentityScope === connection.identityScope && user.FederationIdentifier === match.exact) return user;
-  throw new BrokenLinkError('The federation ID match key', connection.org);
+  throw new BrokenLinkError('The federation ID unique key', connection.org);
 }

@@ -34,11 +34,11 @@ export async function recordsWithExternalId<K extends RecordKind>(
   const records = await Promise.all(holders.map(({ id }) => changeSet.get(kind, id)));
   return records.map((record) => {
     if (record && sameText(String(record[field] ?? ''), value)) return record as RecordOf[K];
-    throw new BrokenLinkError(`The ${path} match key`, org.id);
+    throw new BrokenLinkError(`The ${path} unique key`, org.id);
   });
 }
 
-/** A handler's lookup. `checkReach` throws for a record that the connection may not reach, before anything is told. */
+/** A handler's search. `checkReach` throws for a record that the connection may not reach, before anything is told. */
 export async function findByExternalId<K extends RecordKind>(
   changeSet: ChangeSet,
   org: Org,

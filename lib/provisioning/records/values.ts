@@ -25,9 +25,9 @@ export function isEmail(text: string): boolean {
   return text.length <= 320 && /^[^\s@\p{Cc}]+@[^\s@.\p{Cc}]+(\.[^\s@.\p{Cc}]+)+$/u.test(text);
 }
 
-function findByIdOrName<T extends { id: string; name: string }>(entries: readonly T[], text: string): T | undefined {
+function findByIdOrName<T extends { id: string; name: string }>(named: readonly T[], text: string): T | undefined {
   const id = canonicalId(text);
-  return entries.find((entry) => entry.id === id) ?? entries.find((entry) => sameText(entry.name, text));
+  return named.find((one) => one.id === id) ?? named.find((one) => sameText(one.name, text));
 }
 
 export function findProfile(org: Catalog, idOrName: string): Profile | undefined {
@@ -104,7 +104,7 @@ export function parseValue(org: Catalog, field: Field, text: string): FieldValue
 /** The different non-empty values of an input, trimmed. */
 export function textsOf(value: FieldInput[string]): string[] {
   const values: readonly FieldValue[] = Array.isArray(value) ? value : [value ?? ''];
-  return [...new Set(values.map((entry) => String(entry).trim()))].filter((text) => text !== '');
+  return [...new Set(values.map((one) => String(one).trim()))].filter((text) => text !== '');
 }
 
 export function unknownField(kind: RecordKind, name: string): ProvisioningError {

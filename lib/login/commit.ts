@@ -1,7 +1,6 @@
 import { sha256 } from '../base/secrets.ts';
 import { mayUse, tileClientOf } from '../model/access.ts';
 import { type Authorization, HANDOFF_LIFETIME_MS, newGrant, newLoginSecret } from '../model/grants.ts';
-import { isOidc } from '../model/oidc-idp.ts';
 import { recordIdsOf, type Session } from '../model/sessions.ts';
 import type { Client, Connection, Org } from '../model/settings.ts';
 import { federationIdOf, findFederatedUser } from '../provisioning/claims/federation-id.ts';
@@ -55,7 +54,7 @@ interface Context extends LoginState {
 }
 
 /**
- * Provisions a verified identity. Its records, history entry, request, code and session share one commit. If that
+ * Provisions a verified identity. Its records, login record, request, code and session share one commit. If that
  * commit loses a race, all of these steps run again on fresh reads.
  */
 export function commitLogin(
@@ -73,13 +72,20 @@ export function commitLogin(
 
     const outcome = await provisionPerson(context);
     const groups = assertedGroups(login.connection, login.assertion);
-    const entry = stageHistory(context, outcome, groups);
+    const record = stageHistory(context, outcome, groups);
     await stageRecords(context, outcome, groups);
     if (context.request) consumeRequest(transaction, context.request);
-    const opened = outcome.active ? await openSession(context, entry) : undefined;
+    const opened = outcome.active ? await openSession(context, record) : undefined;
     requireRoom(transaction);
     const { authorization } = context;
-    return { loginId: entry.id, outcome, authorization, isFromTile: isFromTile(login, attempt), secret: '', ...opened };
+    return {
+      loginId: record.id,
+      outcome,
+      authorization,
+      isFromTile: isFromTile(login, attempt),
+      secret: '',
+      ...opened,
+    };
   });
 }
 
@@ -124,13 +130,7 @@ async function readContext(
   return { ...state, broker, transaction, changeSet, login, attempt, loginId, org, authorization, idpInitiatedClient };
 }
 
-/**
- * Whether a browser may have come from the IdP's tile. A SAML tile sends a response that nobody asked for, and an
- * OpenID Connect tile opens the login address.
- */
-function isFromTile({ connection, requestId }: VerifiedLogin, { answer }: Attempt): boolean {
-  return !answer.wantsRecords && (requestId === undefined || isOidc(connection));
-}
+const isFromTile = (login: VerifiedLogin, { answer }: Attempt): boolean => login.mayBeFromTile && !answer.wantsRecords;
 
 async function findIdpInitiatedClient(
   broker: Broker,
@@ -160,13 +160,13 @@ function provisionPerson({ broker, transaction, changeSet, login, org, attempt }
 }
 
 /**
- * Stages the history entry, which is also the replay marker. It is staged first, because after a lost reply
+ * Stages the login record, which is also the replay marker. It is staged first, because after a lost reply
  * `atomically` reads the first item to learn whether the commit happened.
  */
 function stageHistory(context: Context, { active, ...outcome }: Outcome, asserted: AssertedGroups): LoginRecord {
   const { broker, transaction, login, loginId, org } = context;
   const { connection, assertion, now } = login;
-  const entry: LoginRecord = {
+  const record: LoginRecord = {
     ...newLoginRecord(loginId, connection, now, broker.historyDays(org), active ? undefined : inactiveUser()),
     ...outcome,
     notes: active ? outcome.notes : [...(outcome.notes ?? []), ...diagnose(connection, assertion, [])],
@@ -176,8 +176,8 @@ function stageHistory(context: Context, { active, ...outcome }: Outcome, asserte
     groupCount: asserted.groups?.length,
     profileGroups: asserted.profileGroups,
   };
-  stageLogin(transaction, { entry }, login.replayableUntil);
-  return entry;
+  stageLogin(transaction, { entry: record }, login.replayableUntil);
+  return record;
 }
 
 async function stageRecords(context: Context, { user }: Outcome, { groups }: AssertedGroups): Promise<void> {
@@ -192,20 +192,20 @@ async function stageRecords(context: Context, { user }: Outcome, { groups }: Ass
 /** Stages a session, and the one-time secret that leads the application to it. Without an application there is none. */
 async function openSession(
   { broker, transaction, login, attempt, request, authorization, idpInitiatedClient }: Context,
-  entry: LoginRecord,
+  record: LoginRecord,
 ): Promise<Pick<CommittedLogin, 'idpInitiatedClient' | 'secret' | 'session'> | undefined> {
   const client = authorization ? await broker.client(authorization.client) : idpInitiatedClient;
   if (!client) return undefined;
   // The request's cookie comes first, because an `acsUrl` on another host is not sent the broker's cookies.
   const browser = request?.browser ?? attempt.answer.browser;
-  const session = await newSession(transaction, { login, request, client, entry, browser });
+  const session = await newSession(transaction, { login, request, client, record, browser });
   const { authTime, acr } = session;
-  const secret = newLoginSecret(entry.id, session);
+  const secret = newLoginSecret(record.id, session);
   const validUntil = broker.now().getTime() + HANDOFF_LIFETIME_MS;
   const grant = authorization && newGrant(secret, authorization, authTime, broker.now(), request?.browser);
   const handoff = idpInitiatedClient && { sha256: sha256(secret), validUntil, authTime, client: client.id, acr };
   // This replaces the login item that `stageHistory` staged. `trail` is the stored name of the session record IDs.
-  stageLogin(transaction, { entry, grant, handoff, trail: recordIdsOf(session) }, login.replayableUntil);
+  stageLogin(transaction, { entry: record, grant, handoff, trail: recordIdsOf(session) }, login.replayableUntil);
   stageSession(transaction, session);
   return { idpInitiatedClient, secret, session };
 }

@@ -17,7 +17,7 @@ interface SessionInput {
   readonly login: VerifiedLogin;
   readonly request?: PendingRequest;
   readonly client: Client;
-  readonly entry: LoginRecord;
+  readonly record: LoginRecord;
   /** The hash of the browser's cookie. */
   readonly browser: string;
 }
@@ -41,22 +41,22 @@ function endOf({ connection, now }: VerifiedLogin, terms: SessionTerms): number 
 /** Builds a login's session. Call it after `stageChangeSet`, which decides the user's epoch. */
 export async function newSession(
   transaction: Transaction,
-  { login, request, client, entry, browser }: SessionInput,
+  { login, request, client, record, browser }: SessionInput,
 ): Promise<Session> {
   const { connection } = login;
-  const { org, time, groupCount, profileGroups } = entry;
+  const { org, time, groupCount, profileGroups } = record;
   const connectionEpoch = await readConnectionEpoch(transaction, connection.id);
   if (connectionEpoch?.closed) throw disabledConnection();
   const terms = login.sessionTerms(request);
   const acr = login.assertion.authnContextClassRef;
-  const userId = entry.user?.id ?? '';
+  const userId = record.user?.id ?? '';
   return {
     org,
     userId,
     sid: randomBytes(16).toString('hex'),
     connection: connection.id,
-    contactId: entry.contact?.id,
-    accountId: (client.claims ?? connection.allow.accountNumbers) && entry.account?.id,
+    contactId: record.contact?.id,
+    accountId: (client.claims ?? connection.allow.accountNumbers) && record.account?.id,
     hasGroups: groupCount !== undefined,
     client: client.id,
     time,

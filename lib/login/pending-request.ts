@@ -1,3 +1,4 @@
+import { hashMatches } from '../base/secrets.ts';
 import { differsOnlyInLoopbackPort } from '../base/urls.ts';
 import { mayUse } from '../model/access.ts';
 import type { Authorization } from '../model/grants.ts';
@@ -8,6 +9,13 @@ import type { PendingRequest } from '../store/logins/requests.ts';
 
 /** A request stays open long enough to enrol a second factor or reset a password at the IdP. */
 export const REQUEST_LIFETIME_MS = 15 * 60_000;
+
+/** The values of a browser's binding cookies. A pending request stores the hash of one. */
+export type BrowserKeys = readonly string[];
+
+export function isSameBrowser(keys: BrowserKeys, hash: string | undefined): boolean {
+  return hash !== undefined && keys.some((key) => hashMatches(key, hash));
+}
 
 export interface LoginStart {
   readonly authorization?: Authorization;

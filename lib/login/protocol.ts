@@ -3,17 +3,33 @@ import type { Outgoing } from '../model/idp-requests.ts';
 import type { IdpSession } from '../model/sessions.ts';
 import type { Connection } from '../model/settings.ts';
 import type { Trace } from '../provisioning/provision.ts';
+import type { Broker } from '../runtime/broker.ts';
+import type { RequestIdpLogout } from '../sessions/logout/logout.ts';
 import type { LoginItem } from '../store/logins/logins.ts';
 import type { PendingRequest } from '../store/logins/requests.ts';
 import type { Transaction } from '../store/table/transaction.ts';
-import type { BrowserKeys } from './browser.ts';
+import type { BrowserKeys, LoginStart } from './pending-request.ts';
+import type { RefusedLogin } from './record-refusal.ts';
 
 /**
- * What a protocol hands over to sign somebody in. The files of this folder know no protocol: each protocol has a
- * subfolder, and refuses an answer by throwing a `ProtocolRefusal`.
+ * A protocol's part in logins and logouts. The files of this folder know no protocol: each protocol has a subfolder.
+ * `routes/common/to-idp.ts` has the registry.
  *
- *     IdpAnswer ──verify──▶ VerifiedLogin ──commitLogin──▶ records, history entry and session
+ * The way back from the IdP is the protocol's own routes, in `routes/web/` or in the ACS's function. They wrap a login's
+ * answer in an `IdpAnswer` for `signIn`, and refuse it by throwing a `ProtocolRefusal`. They end a logout with
+ * `finishLogout`, or with `endFromIdp` if the IdP began it. `/NAME/{connection}/login?test=ID` starts a test sign-in.
+ *
+ *     IdpAnswer ──verify──▶ VerifiedLogin ──commitLogin──▶ records, login record and session
  */
+export interface LoginProtocol {
+  /** Stores a request that the IdP can answer once, and gives the message that takes the browser there. */
+  startLogin(
+    broker: Broker,
+    connection: Connection,
+    start: LoginStart & { readonly browser: string },
+  ): Promise<Outgoing | RefusedLogin>;
+  readonly requestLogout: RequestIdpLogout;
+}
 
 /** What a browser has brought back from an IdP. None of it is trusted yet. */
 export interface IdpAnswer {
@@ -27,8 +43,8 @@ export interface IdpAnswer {
   /** The broker's address that starts a login on the connection, or undefined if only the IdP can start one. */
   loginUrl(connection: Connection): string | undefined;
   /**
-   * Runs the checks that need no transaction, and notes in `attempt` what it has authenticated, for a refusal's history
-   * entry. It runs a second time if the cached connection proves to be out of date.
+   * Runs the checks that need no transaction, and notes in `attempt` what it has authenticated, for a refusal's login
+   * record. It runs a second time if the cached connection proves to be out of date.
    */
   verify(connection: Connection, attempt: Attempt): Promise<VerifiedLogin>;
 }
@@ -41,6 +57,8 @@ export interface VerifiedLogin {
   readonly now: Date;
   /** The pending request that the login answers. The commit reads and consumes it. */
   readonly requestId?: string;
+  /** Whether the browser may have come from the IdP's tile, if no application is waiting. */
+  readonly mayBeFromTile: boolean;
   /** The last moment at which any setting would let `verify` pass this answer again, in epoch milliseconds. */
   readonly replayableUntil: number;
   /** Starts the reads that `check` needs, so that they share the login's first round trip. */

@@ -15,9 +15,8 @@ import { sourceOf } from '../store/records/directory.ts';
 import { saveLostAccess } from '../store/sessions/lost-access.ts';
 import type { Table } from '../store/table/table.ts';
 import { Transaction } from '../store/table/transaction.ts';
-import { isSameBrowser } from './browser.ts';
 import { freshStart } from './fresh-start.ts';
-import { unlessLapsed } from './pending-request.ts';
+import { isSameBrowser, unlessLapsed } from './pending-request.ts';
 import type { Attempt } from './protocol.ts';
 import { asRefusal } from './refusals.ts';
 
@@ -59,7 +58,7 @@ async function assertedUserId(
   return holders.find(({ exact }) => sameFederationId(connection, exact, id))?.id;
 }
 
-async function record(
+async function addToHistory(
   broker: Broker,
   table: Table,
   id: string,
@@ -71,7 +70,7 @@ async function record(
   const isPastChecks = refusal instanceof ProvisioningError || refusal.status >= 500;
   const userId = attempt.userId ?? (isPastChecks ? undefined : await assertedUserId(table, attempt));
   const isStranger = refusal instanceof ProvisioningError && !userId;
-  const entry = {
+  const record = {
     ...newLoginRecord(id, connection, broker.now(), broker.historyDays(org), refusal),
     federationId: federationId?.slice(0, 512).toWellFormed(),
     email: isStranger && assertion ? claimedEmail(org, connection, assertion) : undefined,
@@ -79,7 +78,7 @@ async function record(
     client: attempt.request?.authorization?.client,
     notes,
   };
-  await recordRefusal(table, entry, ringFor(refusal, attempt));
+  await recordRefusal(table, record, ringFor(refusal, attempt));
   return true;
 }
 
@@ -161,7 +160,7 @@ export async function refuse(broker: Broker, error: unknown, attempt: Attempt): 
     void broker.telemetry.error('A refusal could not be recorded or passed on', problem, loginId);
   const [next, recorded = false] = await Promise.all([
     nextSteps(broker, table, refusal, onConnection).catch(report),
-    record(broker, table, loginId, refusal, onConnection).catch(report),
+    addToHistory(broker, table, loginId, refusal, onConnection).catch(report),
     stopEarlierSessions(broker.table, refusal, onConnection, broker.now()).catch(report),
   ]);
   return { loginId, refusal, recorded, errorUrl: connection.errorUrl, ...next };

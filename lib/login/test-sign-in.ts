@@ -3,6 +3,8 @@ import type { Broker } from '../runtime/broker.ts';
 import { readTestSignIn, stageTestSignIn, type TestSignIn, type TestSignInResult } from '../store/config/setup.ts';
 import { atomically } from '../store/table/transaction.ts';
 
+export { isTestSignInId } from '../store/config/setup.ts';
+
 /** A test sign-in runs every check of a login, against settings that are not live. It signs nobody in. */
 
 /** A result is kept briefly, because it holds personal data, also of people who never get a user to erase. */

@@ -9,8 +9,8 @@ export type OidcConnection = Connection & { readonly idp: { readonly oidc: OidcS
 export const isOidc = (connection: Connection | undefined): connection is OidcConnection =>
   connection?.idp.oidc !== undefined;
 
-export const usesSecret = ({ oidc }: IdentityProvider): boolean =>
-  oidc !== undefined && oidc.clientAuthentication !== 'private_key_jwt';
+export const sendsSecret = ({ clientAuthentication }: OidcSettings): boolean =>
+  clientAuthentication !== 'private_key_jwt';
 
 const ENTRA_HOSTS = [
   'login.microsoftonline.com',
@@ -50,3 +50,5 @@ export function relyingParty(
     postLogoutRedirectUri: `${base}/logged-out`,
   };
 }
+
+export const usesSecret = ({ oidc }: IdentityProvider): boolean => oidc !== undefined && sendsSecret(oidc);

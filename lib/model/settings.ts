@@ -69,6 +69,12 @@ export interface IdentityProvider {
   readonly publicOnly?: true;
 }
 
+/** The protocols that an IdP may speak. `config/protocols.ts` says what each has to supply. */
+export type ProtocolName = 'saml' | 'oidc';
+
+/** A draft has no IdP yet, and counts as SAML. */
+export const protocolNameOf = (idp: IdentityProvider | undefined): ProtocolName => (idp?.oidc ? 'oidc' : 'saml');
+
 export interface Fences {
   readonly emailDomains?: readonly string[];
   readonly accountNumbers?: readonly string[];

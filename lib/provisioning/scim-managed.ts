@@ -2,6 +2,7 @@ import { quote, sameText } from '../base/text.ts';
 import { mayReach } from '../model/access.ts';
 import type { RecordKind, User } from '../model/records.ts';
 import type { Connection, ConnectionSettings, Org } from '../model/settings.ts';
+import { type ProtocolName, protocolNameOf } from '../model/settings.ts';
 import { ProvisioningError } from './errors.ts';
 import type { ChangeSet } from './records/change-set.ts';
 import { findField } from './records/fields.ts';
@@ -21,10 +22,12 @@ export const managedFields = (user: User | undefined): string[] => user?.ScimFie
 export const isNamed = (user: User): boolean =>
   user.ScimStatus !== undefined && managedFields(user).includes('User.Username');
 
+/** Whether a protocol names a person by an opaque ID, which is what IdPs push as externalId. */
+const HAS_OPAQUE_SUBJECTS: Readonly<Record<ProtocolName, boolean>> = { saml: false, oidc: true };
+
 /** The attribute whose value is the person's federation ID. */
 export function linkOf(connection: ConnectionSettings & Partial<Pick<Connection, 'idp'>>): 'userName' | 'externalId' {
-  // OpenID Connect names a person by an opaque ID, which is what IdPs push as externalId.
-  const isOpaque = connection.idp?.oidc && !connection.federationId.attribute;
+  const isOpaque = HAS_OPAQUE_SUBJECTS[protocolNameOf(connection.idp)] && !connection.federationId.attribute;
   return connection.scim?.federationId ?? (isOpaque ? 'externalId' : 'userName');
 }
 

@@ -1,15 +1,15 @@
 /** Remembers loaded values for a while. Misses are not kept, so made-up IDs cannot fill the cache. */
 export class Cache {
-  readonly #entries = new Map<string, { until: number; value: Promise<unknown> }>();
+  readonly #kept = new Map<string, { until: number; value: Promise<unknown> }>();
   readonly #lastGood = new Map<string, { until: number; value: unknown }>();
 
   get<T>(name: string, lifetimeMs: number, load: () => Promise<T>): Promise<T> {
-    const entry = this.#entries.get(name);
-    if (entry && entry.until > Date.now()) return entry.value as Promise<T>;
-    this.#entries.delete(name);
+    const kept = this.#kept.get(name);
+    if (kept && kept.until > Date.now()) return kept.value as Promise<T>;
+    this.#kept.delete(name);
     this.#dropExpired();
     const value = load();
-    this.#entries.set(name, { until: Date.now() + lifetimeMs, value });
+    this.#kept.set(name, { until: Date.now() + lifetimeMs, value });
     const forget = (): void => this.forget(name);
     value.then((found) => found === undefined && forget(), forget);
     return value;
@@ -35,22 +35,22 @@ export class Cache {
   }
 
   forget(name: string): void {
-    this.#entries.delete(name);
+    this.#kept.delete(name);
   }
 
   clear(): void {
     this.#lastGood.clear();
-    this.#entries.clear();
+    this.#kept.clear();
   }
 
   /**
-   * Drops expired entries, oldest first, so that an instance holds its recent customers and not every one that it has
+   * Drops expired values, oldest first, so that an instance holds its recent customers and not every one that it has
    * served.
    */
   #dropExpired(): void {
-    for (const [name, { until }] of this.#entries) {
+    for (const [name, { until }] of this.#kept) {
       if (until > Date.now()) return;
-      this.#entries.delete(name);
+      this.#kept.delete(name);
     }
   }
 }

@@ -1,5 +1,4 @@
 import type { Outgoing } from '../model/idp-requests.ts';
-import type { Connection } from '../model/settings.ts';
 import type { SigningKey } from '../model/signing-key.ts';
 import { NS } from '../xml/reader.ts';
 import { tag, text } from '../xml/writer.ts';
@@ -16,13 +15,6 @@ export interface RequestOptions {
   readonly acrValues?: readonly string[];
   readonly nameIdFormat?: string;
   readonly loginHint?: string;
-}
-
-export function signOnEndpoint(connection: Connection): Endpoint | undefined {
-  const bindings = connection.requestBinding ? [connection.requestBinding] : (['redirect', 'post'] as const);
-  return bindings.flatMap((binding) =>
-    (connection.idp.ssoUrls[BINDINGS[binding]] ?? []).map((url) => ({ binding, url })),
-  )[0];
 }
 
 export function createAuthnRequest(

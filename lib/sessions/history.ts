@@ -9,19 +9,19 @@ import { Transaction } from '../store/table/transaction.ts';
 import type { LogoutHint } from './logout/id-token-hint.ts';
 import { isLive } from './session-validity.ts';
 
-/** What goes wrong with a session or a logout is recorded in the login history. An entry names its person only by ID. */
+/** What goes wrong with a session or a logout is recorded in the login history. A record names its person only by ID. */
 
 type Concerned = Partial<Pick<Session, 'userId' | 'client'>>;
 
-async function newEntry(
+async function newRecord(
   broker: Broker,
   connection: Connection,
   refusal: Refusal,
   { userId, client }: Concerned,
 ): Promise<LoginRecord> {
   const days = broker.historyDays(await broker.org(connection.org));
-  const entry = newLoginRecord(newRefusalId(connection.id), connection, broker.now(), days, refusal);
-  return { ...entry, client, user: userId === undefined ? undefined : { id: userId, action: 'unchanged' } };
+  const record = newLoginRecord(newRefusalId(connection.id), connection, broker.now(), days, refusal);
+  return { ...record, client, user: userId === undefined ? undefined : { id: userId, action: 'unchanged' } };
 }
 
 /** A logout that did less than was asked, though no message was refused. */
@@ -39,9 +39,9 @@ export async function recordLogoutProblem(
   refusal: Refusal,
   concerned: Concerned = {},
 ): Promise<string> {
-  const entry = await newEntry(broker, connection, refusal, concerned);
-  await recordRefusal(broker.table, { ...entry, cause: `logout ${entry.cause}` }, 'unverified');
-  return entry.id;
+  const record = await newRecord(broker, connection, refusal, concerned);
+  await recordRefusal(broker.table, { ...record, cause: `logout ${record.cause}` }, 'unverified');
+  return record.id;
 }
 
 /** Records why an application's logout was refused, if it names a live session. Returns the login ID, if so. */
@@ -86,5 +86,5 @@ export async function stageReuse(
     400,
     `${REUSES[cause].description}. ${details}`,
   );
-  stageLogin(transaction, { entry: await newEntry(broker, connection, refusal, session) }, 0);
+  stageLogin(transaction, { entry: await newRecord(broker, connection, refusal, session) }, 0);
 }

@@ -31,13 +31,13 @@ export async function recentFailures({ broker, live }: Setup): Promise<Failure[]
   // An earlier connection of the same ID may have been another customer's.
   const since = new Date(Math.max(bornAt(live), now.getTime() - FAILURE_DAYS * 86_400_000));
   const query = { failed: true, since, limit: 20 };
-  const entries = await listLogins(broker.table, live.id, query, now, ({ org }) => org === live.org);
-  return entries.map((entry) => ({
-    id: entry.id,
-    time: entry.time,
-    token: entry.error?.token ?? '',
-    check: failedCheckOf(entry),
-    email: live.allow.emailDomains && mayReach(live, { email: entry.email }) ? entry.email : undefined,
+  const records = await listLogins(broker.table, live.id, query, now, ({ org }) => org === live.org);
+  return records.map((record) => ({
+    id: record.id,
+    time: record.time,
+    token: record.error?.token ?? '',
+    check: failedCheckOf(record),
+    email: live.allow.emailDomains && mayReach(live, { email: record.email }) ? record.email : undefined,
   }));
 }
 

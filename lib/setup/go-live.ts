@@ -1,8 +1,8 @@
 import { BrokerError, UnavailableError } from '../base/errors.ts';
 import { saveTested } from '../config/edit-entry.ts';
+import { protocolOf } from '../config/protocols.ts';
 import { domainsOf } from '../model/access.ts';
-import type { Connection } from '../model/settings.ts';
-import { signOnEndpoint } from '../saml/authn-request.ts';
+import { type Connection, protocolNameOf } from '../model/settings.ts';
 import { newTestSignInId, stageTestSignIn } from '../store/config/setup.ts';
 import { checkUnclaimed } from './domains.ts';
 import { checkKeepsUsers } from './idp.ts';
@@ -15,7 +15,7 @@ const TEST_SIGN_IN_LIFETIME_MS = 15 * 60_000;
 /** Checks that `candidate` is complete enough to be tested, or to go live. */
 async function checkReady(setup: Setup, candidate: Connection): Promise<void> {
   if (candidate.draft) throw new SetupProblem('Give your identity provider first.');
-  if (!candidate.idp.oidc && !signOnEndpoint(candidate))
+  if (!protocolOf(candidate.idp).canStartLogin(candidate))
     throw new SetupProblem("A test needs your identity provider's sign-on URL.");
   if (domainsOf(candidate).length === 0) throw new SetupProblem('Verify at least one email domain first.');
   await checkKeepsUsers(setup, candidate.idp);
@@ -38,7 +38,7 @@ export async function startTestSignIn(setup: Setup): Promise<string> {
     });
     return { trialId: id };
   });
-  return `${broker.baseUrl}/${connection.idp.oidc ? 'oidc' : 'saml'}/${connection.id}/login?test=${id}`;
+  return `${broker.baseUrl}/${protocolNameOf(connection.idp)}/${connection.id}/login?test=${id}`;
 }
 
 export async function goLive(setup: Setup): Promise<void> {

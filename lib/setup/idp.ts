@@ -1,13 +1,12 @@
 import { BrokerError } from '../base/errors.ts';
 import { isSecureUrl } from '../base/urls.ts';
-import { idpByHand } from '../config/checks/check-idp.ts';
 import { checkUsersStay } from '../config/checks/used-scopes.ts';
+import { idpByHand } from '../config/protocols/saml.ts';
 import type { IdentityProvider } from '../model/settings.ts';
-import { signOnEndpoint } from '../saml/authn-request.ts';
 import { fingerprint, readCertificates } from '../saml/metadata/certificates.ts';
 import { fetchMetadata } from '../saml/metadata/fetch-metadata.ts';
 import { MAX_CERTIFICATES, readIdpMetadata } from '../saml/metadata/idp-metadata.ts';
-import { logoutUrl, serviceProvider } from '../saml/metadata/service-provider.ts';
+import { logoutUrl, serviceProvider, signOnEndpoint } from '../saml/metadata/service-provider.ts';
 import { CERTIFICATE_ADVICE } from '../saml/metadata/wrong-metadata.ts';
 import { readEntry } from '../store/config/entries.ts';
 import { changeEdit, idpSourceHash, type Setup, SetupProblem } from './session.ts';

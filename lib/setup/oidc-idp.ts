@@ -1,10 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { BrokerError, UnavailableError } from '../base/errors.ts';
 import { isSecureUrl } from '../base/urls.ts';
-import { issuerProblem } from '../config/checks/check-oidc-idp.ts';
 import { sealIdpSecret, secretStatus, storeIdpSecret } from '../config/idp-secret.ts';
+import { issuerProblem } from '../config/protocols/oidc.ts';
+import { usesSecret } from '../config/protocols.ts';
 import { plain } from '../model/entries.ts';
-import { DEFAULT_SCOPES, isGoogle, oidcIdp, usesSecret } from '../model/oidc-idp.ts';
+import { DEFAULT_SCOPES, isGoogle, oidcIdp } from '../model/oidc-idp.ts';
 import type { Connection, OidcSettings } from '../model/settings.ts';
 import { discover } from '../oidc-idp/provider.ts';
 import { OidcRefusal } from '../oidc-idp/refusals.ts';

@@ -15,6 +15,8 @@ import { stageSecretRemoval } from '../store/config/idp-secrets.ts';
 import { type PendingEdit, readEdit, readTestSignIn, stageEdit, type TestSignIn } from '../store/config/setup.ts';
 import { atomically, type Transaction } from '../store/table/transaction.ts';
 
+export type { PreviewRecord, TestSignInResult } from '../store/config/setup.ts';
+
 /** What the set-up pages reach outside the table. */
 export interface Network {
   /** Lets metadata come from this machine. Only `dev` sets it. */
@@ -52,7 +54,7 @@ export class SetupProblem extends BrokerError {
   }
 }
 
-/** A hash that identifies an IdP setting. A refresh of its metadata URL does not change it. */
+/** A hash that identifies an IdP setting. It is stored, and a refresh of the metadata URL does not change it. */
 export const idpSourceHash = ({ entityId, metadataUrl, certificates, oidc }: IdentityProvider): string =>
   sha256(JSON.stringify([entityId, ordered(oidc) ?? metadataUrl ?? certificates]));
 

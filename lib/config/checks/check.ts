@@ -4,8 +4,8 @@ import { plain } from '../../model/entries.ts';
 import type { Client, Configuration, DeclaredConnection, Org } from '../../model/settings.ts';
 import type { Report } from '../file/problems.ts';
 import { clientSchema, connectionSchema, fileSchema, idpSchema, orgSchema } from '../file/schema.ts';
+import { protocolIn } from '../protocols.ts';
 import { checkConnection } from './check-connection.ts';
-import { checkIdp } from './check-idp.ts';
 import { checkOrg } from './check-org.ts';
 
 export const NO_CONFIGURATION: Configuration = { orgs: [], connections: [], clients: [] };
@@ -74,7 +74,10 @@ export function checkConfiguration(
     if (!parsed) return [];
     const before = report.problems.length;
     const idpInput = parsed.idp === undefined ? undefined : place.at('idp').parse(idpSchema, parsed.idp);
-    const idp = idpInput && report.problems.length === before ? checkIdp(idpInput, folder, place.at('idp')) : undefined;
+    const idp =
+      idpInput && report.problems.length === before
+        ? protocolIn(idpInput).checkSettings(idpInput, folder, place.at('idp'))
+        : undefined;
     const org = orgsById.get(parsed.org);
     const settings = org && checkConnection(parsed, org, place);
 

@@ -2,9 +2,9 @@ import { shorten } from '../../base/text.ts';
 import { domainsOf, mayUse } from '../../model/access.ts';
 import { changesIdp, declaredOf, isClient, isConnection, trustOf } from '../../model/entries.ts';
 import { formerHomeOf, isSuccessor } from '../../model/identity-scope.ts';
-import { usesSecret } from '../../model/oidc-idp.ts';
 import type { Client, Connection, DeclaredConnection, Org } from '../../model/settings.ts';
 import type { EntryOutcome } from '../../store/config/write-entries.ts';
+import { protocolOf, usesSecret } from '../protocols.ts';
 
 /** Warnings about who loses access, or gains somebody else's, through one change to an entry. */
 
@@ -79,15 +79,11 @@ export function connectionsLost({ before, after }: EntryOutcome, connections: Ma
   return old.connections.filter((id) => !kept.has(id) && !namesIt(id));
 }
 
-const noLogoutEndpoint = (id: string): string =>
-  `Connection ${id} has singleLogout, but no logout endpoint of its IdP is stored, so the IdP is not told of a ` +
-  'logout. If it has one, apply its current metadata, or set idp.sloUrl.';
-
 /** A secret belongs to one issuer, client ID and customer, so a change of any of them calls for a new one. */
 function secretWarnings(old: Connection | undefined, next: Connection | undefined): string[] {
   if (!next || !usesSecret(next.idp)) return [];
   const owner = ({ org, identityScope, idp }: Connection): string =>
-    JSON.stringify([org, identityScope, idp.entityId, idp.oidc?.clientId]);
+    JSON.stringify([org, identityScope, idp.entityId, protocolOf(idp).secret(idp)]);
   if (old && usesSecret(old.idp) && owner(old) === owner(next)) return [];
   return [
     `Connection ${next.id} needs its IdP's client secret: run "jit-broker connection secret ${next.id} --file FILE".`,
@@ -126,7 +122,7 @@ export function entryWarnings(
   return [
     ...identityWarnings(outcome),
     ...secretWarnings(was, is),
-    ...(is?.singleLogout && !is.draft && !is.idp.oidc && !is.idp.logoutServices ? [noLogoutEndpoint(id)] : []),
+    ...(is ? protocolOf(is.idp).warnings(is) : []),
     ...(was?.enabled ? connectionLosses(was, is, clients) : []),
     ...(is?.held && is.declaredEnabled ? [held] : []),
   ];

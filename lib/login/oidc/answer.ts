@@ -11,8 +11,7 @@ import type { Broker } from '../../runtime/broker.ts';
 import type { PendingRequest } from '../../store/logins/requests.ts';
 import { ANYBODY, loggedOutAt } from '../../store/sessions/logouts.ts';
 import type { Transaction } from '../../store/table/transaction.ts';
-import { isSameBrowser } from '../browser.ts';
-import { REQUEST_LIFETIME_MS } from '../pending-request.ts';
+import { isSameBrowser, REQUEST_LIFETIME_MS } from '../pending-request.ts';
 import type { Attempt, IdpAnswer, SessionTerms, VerifiedLogin } from '../protocol.ts';
 import { flowOf, redeem } from './redeem.ts';
 
@@ -78,6 +77,8 @@ function verifiedLogin(redeemed: Redeemed, now: Date, attempt: Attempt): Verifie
     assertion,
     now,
     requestId,
+    // A tile opens the login address, so its login has a request like any other.
+    mayBeFromTile: true,
     replayableUntil: now.getTime() + REQUEST_LIFETIME_MS,
     prefetch: (transaction) => wasLoggedOut(transaction, answered),
     async check(transaction, { request }) {

@@ -1,7 +1,7 @@
 import type { ClientAuth } from 'oauth4webapi';
 import { requestSigningKey } from '../../keys/key-ring.ts';
 import { unseal } from '../../keys/sealing.ts';
-import { type OidcConnection, relyingParty, usesSecret } from '../../model/oidc-idp.ts';
+import { type OidcConnection, relyingParty, sendsSecret } from '../../model/oidc-idp.ts';
 import { withPrivateKey, withSecret } from '../../oidc-idp/client-authentication.ts';
 import { type Flow, type Identity, redeemCode } from '../../oidc-idp/code-flow.ts';
 import { OidcRefusal, refuse } from '../../oidc-idp/refusals.ts';
@@ -17,7 +17,7 @@ export async function flowOf(broker: Broker, connection: OidcConnection, secrets
 
 async function authenticationFor(broker: Broker, flow: Flow, secret: IdpSecret | undefined): Promise<ClientAuth> {
   const { provider, connection } = flow;
-  if (!usesSecret(connection.idp)) return withPrivateKey(provider, requestSigningKey(await broker.keys()));
+  if (!sendsSecret(connection.idp.oidc)) return withPrivateKey(provider, requestSigningKey(await broker.keys()));
   const storeIt = `Store it with "jit-broker connection secret ${connection.id}".`;
   if (!secret) refuse('client', `No client secret is stored for this issuer and client ID. ${storeIt}`);
   const text = await unseal(secret.sealed, secret.holder, await broker.keys());
@@ -32,7 +32,7 @@ export async function redeem(
   query: URLSearchParams,
   stored: IdpSecret | undefined,
 ): Promise<Identity> {
-  const secret = usesSecret(flow.connection.idp) ? ownSecret(flow.connection, stored) : undefined;
+  const secret = sendsSecret(flow.connection.idp.oidc) ? ownSecret(flow.connection, stored) : undefined;
   const authentication = await authenticationFor(broker, flow, secret);
   return redeemCode(flow, query, authentication, broker.now()).catch((error) => {
     const hasExpired = secret?.expiresAt && Date.parse(secret.expiresAt) <= broker.now().getTime();

@@ -7,7 +7,7 @@ import { requestSecrets, secretsOfAnswer } from '../../oidc-idp/request-secrets.
 import type { Broker } from '../../runtime/broker.ts';
 import { readIdpSecret } from '../../store/config/idp-secrets.ts';
 import type { TestSignIn, TestSignInResult } from '../../store/config/setup.ts';
-import type { BrowserKeys } from '../browser.ts';
+import type { BrowserKeys } from '../pending-request.ts';
 import { openTestSignIn, saveTestSignInResult, testSignInIsOver } from '../test-sign-in.ts';
 import { preview } from '../test-sign-in-preview.ts';
 import { flowOf, redeem } from './redeem.ts';

@@ -1,12 +1,13 @@
 import { decryptionKeys } from '../../keys/key-ring.ts';
+import { clientInRequestId } from '../../model/idp-requests.ts';
 import type { Connection } from '../../model/settings.ts';
 import type { Broker } from '../../runtime/broker.ts';
-import { unverifiedRequestId } from '../../saml/bindings/post-binding.ts';
+import { claimedRequestId, looksEncrypted, unverifiedRequestId } from '../../saml/bindings/post-binding.ts';
 import { refuse } from '../../saml/findings.ts';
 import { serviceProvider } from '../../saml/metadata/service-provider.ts';
 import { authenticatedAt } from '../../saml/response/authentication-age.ts';
 import type { Statement } from '../../saml/response/message.ts';
-import { openResponse, type SignedMessage } from '../../saml/response/open-response.ts';
+import { loadVerifier, openResponse, type SignedMessage } from '../../saml/response/open-response.ts';
 import {
   answeredRequest,
   checkMessage,
@@ -18,7 +19,7 @@ import {
 import type { PendingRequest } from '../../store/logins/requests.ts';
 import { loggedOutAt } from '../../store/sessions/logouts.ts';
 import type { Transaction } from '../../store/table/transaction.ts';
-import { type BrowserKeys, isSameBrowser } from '../browser.ts';
+import { type BrowserKeys, isSameBrowser } from '../pending-request.ts';
 import type { Attempt, IdpAnswer, LoginState, SecondRequest, SessionTerms, VerifiedLogin } from '../protocol.ts';
 import { askAgain, loginUrl } from './start-login.ts';
 
@@ -29,6 +30,20 @@ const MAX_IDP_SESSION_BYTES = 16_384;
 interface CheckedResponse extends Expectations, Statement {
   readonly message: SignedMessage;
   readonly browserKeys: BrowserKeys;
+}
+
+/**
+ * Starts loading all that a login needs at once, which a cold instance would otherwise fetch one after another. A
+ * failure is ignored here, since the login meets it again and reports it.
+ */
+export function warmUp(broker: Broker, connectionId: string, form: URLSearchParams | undefined): void {
+  const client = clientInRequestId(claimedRequestId(form));
+  void Promise.allSettled([
+    broker.connection(connectionId),
+    client && broker.client(client),
+    looksEncrypted(form) && broker.keys(),
+    broker.running.track(loadVerifier()),
+  ]);
 }
 
 /** A SAML response, in the form that `signIn` takes. `readResponse` throws if the request holds none. */
@@ -72,6 +87,8 @@ async function verify(
     assertion: statement.assertion,
     now: expectations.now,
     requestId: attempt.requestId,
+    // A tile sends a response that nobody asked for.
+    mayBeFromTile: attempt.requestId === undefined,
     replayableUntil: statement.assertion.issueInstant.getTime() + REPLAYABLE_MS,
     prefetch: (transaction) => wasLoggedOut(transaction, response),
     check: (transaction, state) => check(broker, transaction, response, state),

@@ -2,8 +2,13 @@ import { requestSigningKey } from '../../keys/key-ring.ts';
 import type { Outgoing } from '../../model/idp-requests.ts';
 import type { Connection } from '../../model/settings.ts';
 import type { Broker } from '../../runtime/broker.ts';
-import { createAuthnRequest, type RequestOptions, signOnEndpoint } from '../../saml/authn-request.ts';
-import { nameIdFormatOf, serviceProvider, signsRequests } from '../../saml/metadata/service-provider.ts';
+import { createAuthnRequest, type RequestOptions } from '../../saml/authn-request.ts';
+import {
+  nameIdFormatOf,
+  serviceProvider,
+  signOnEndpoint,
+  signsRequests,
+} from '../../saml/metadata/service-provider.ts';
 import { consumeRequest, type PendingRequest, saveRequest, stageRequest } from '../../store/logins/requests.ts';
 import type { Transaction } from '../../store/table/transaction.ts';
 import { forcesAuthentication, type LoginStart, newPendingRequest } from '../pending-request.ts';

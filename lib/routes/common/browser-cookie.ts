@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { sha256 } from '../../base/secrets.ts';
 import { type Reply, withHeaders } from '../../http/replies.ts';
 import type { HttpRequest } from '../../http/request.ts';
-import type { BrowserKeys } from '../../login/browser.ts';
+import type { BrowserKeys } from '../../login/pending-request.ts';
 import { MAX_SESSION_HOURS } from '../../model/sessions.ts';
 
 /**

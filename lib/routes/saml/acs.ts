@@ -2,20 +2,19 @@ import type { Reply } from '../../http/replies.ts';
 import { type HttpRequest, MAX_BODY_BYTES, parameter, wantsJson } from '../../http/request.ts';
 import { freshStart } from '../../login/fresh-start.ts';
 import { notFound } from '../../login/refusals.ts';
-import { samlAnswer } from '../../login/saml/answer.ts';
+import { samlAnswer, warmUp } from '../../login/saml/answer.ts';
 import { loginUrl } from '../../login/saml/start-login.ts';
 import { answerTestSignIn } from '../../login/saml/test-sign-in.ts';
-import { warmUp } from '../../login/saml/warm-up.ts';
 import { signIn } from '../../login/sign-in.ts';
+import { isTestSignInId } from '../../login/test-sign-in.ts';
 import type { Broker } from '../../runtime/broker.ts';
-import { readResponseField, wrongBinding } from '../../saml/bindings/post-binding.ts';
+import { claimedRequestId, readResponseField, wrongBinding } from '../../saml/bindings/post-binding.ts';
 import { SamlRefusal } from '../../saml/findings.ts';
 import { browserCookie, browserKeys } from '../common/browser-cookie.ts';
 import type { Route } from '../common/handler.ts';
 import { forward, refusalReply } from '../common/pages.ts';
 import { testSignInReply } from '../common/test-sign-in.ts';
 import { loginReply } from '../provider/login-reply.ts';
-import { testSignInIn } from './test-sign-in.ts';
 
 const isInQuery = ({ query }: HttpRequest): boolean => query.has('SAMLResponse') || query.has('SAMLart');
 
@@ -38,6 +37,12 @@ function readResponse(request: HttpRequest): Uint8Array {
   if (!form)
     throw new SamlRefusal('structure', { summary: 'The request body is not application/x-www-form-urlencoded.' });
   return readResponseField(form);
+}
+
+/** The test sign-in that a request to the ACS claims to answer. The claim needs no proof, since it signs nobody in. */
+function testSignInIn({ form, query }: HttpRequest): string | undefined {
+  const relayed = parameter(form, 'RelayState') ?? parameter(query, 'RelayState');
+  return [relayed, claimedRequestId(form)].find(isTestSignInId);
 }
 
 /** Answers someone who opened the ACS address itself, from a bookmark or the browser's history. */

@@ -2,7 +2,7 @@ import { type Reply, redirect } from '../../http/replies.ts';
 import { type HttpRequest, MAX_BODY_BYTES } from '../../http/request.ts';
 import { asRefusal } from '../../login/refusals.ts';
 import { mayUse } from '../../model/access.ts';
-import type { Client, Connection } from '../../model/settings.ts';
+import { type Client, type Connection, protocolNameOf } from '../../model/settings.ts';
 import type { Broker } from '../../runtime/broker.ts';
 import { refuse, SamlRefusal } from '../../saml/findings.ts';
 import type { Delivery } from '../../saml/logout/open-logout.ts';
@@ -49,7 +49,7 @@ async function answerRequest(
 
 /** An IdP's answer is taken without `singleLogout` too, which may have been turned off while the browser was there. */
 function takesMessage(connection: Connection, request: HttpRequest): boolean {
-  if (connection.draft || connection.idp.oidc) return false;
+  if (connection.draft || protocolNameOf(connection.idp) !== 'saml') return false;
   return connection.singleLogout === true || parametersOf(request)?.has('SAMLResponse') === true;
 }
 

@@ -3,16 +3,15 @@ import { page, type Reply } from '../../http/replies.ts';
 import { isEdited, type Setup } from '../../setup/session.ts';
 import { domainsStep } from './domains.ts';
 import { liveStep, overviewStep } from './live.ts';
-import { certificatesStep, metadataStep } from './metadata.ts';
-import { applicationStep, providerStep } from './provider.ts';
+import { pagesOf } from './protocols.ts';
+import { applicationStep, metadataStep, providerStep } from './provider.ts';
 import { scimStep } from './scim.ts';
 import { SETUP_SCRIPT, SETUP_STYLES } from './styles.ts';
 import { testStep } from './test.ts';
 import { day, notice, type Step, unseen, type View } from './view.ts';
 
 const FIRST_STEPS = [providerStep, applicationStep, metadataStep, domainsStep, testStep, liveStep];
-const onceLive = ({ candidate }: Setup): Step[] =>
-  candidate.idp.oidc ? [overviewStep, scimStep] : [overviewStep, certificatesStep, scimStep];
+const onceLive = ({ candidate }: Setup): Step[] => [overviewStep, ...pagesOf(candidate).liveSteps, scimStep];
 
 export const stepsOf = (setup: Setup): Step[] =>
   setup.live.draft ? FIRST_STEPS : [...onceLive(setup), ...FIRST_STEPS];

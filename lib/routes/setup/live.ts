@@ -1,22 +1,20 @@
 import { groupBy } from '../../base/groups.ts';
 import { type Content, facts, type Html, html } from '../../http/html.ts';
-import { EXPIRY_WARNING_DAYS } from '../../keys/certificates.ts';
 import { domainsOf } from '../../model/access.ts';
-import { daysLeft } from '../../saml/metadata/idp-metadata.ts';
 import { type Failure, recentFailures } from '../../setup/activity.ts';
 import { goLive } from '../../setup/go-live.ts';
 import { mappableFields } from '../../setup/mapping.ts';
 import { discardEdit, hasPassed, isEdited } from '../../setup/session.ts';
 import { readableDomain } from './domains.ts';
-import { certificateCards, providerFacts } from './metadata.ts';
-import { secretRenewal } from './oidc.ts';
+import { pagesOf } from './protocols.ts';
 import { remedyFor } from './remedies.ts';
+import { certificateCards } from './saml.ts';
 import { actions, form, link, moment, notice, type Step, type View } from './view.ts';
 
 function summary(view: View): Html {
   const mapped = mappableFields(view.setup).filter(({ chosen }) => chosen);
   return facts([
-    ...providerFacts(view),
+    ...pagesOf(view.setup.candidate).facts(view.setup),
     ['Email domains', domainsOf(view.setup.candidate).map(readableDomain).join(', ') || undefined],
     ...mapped.map(({ label, chosen }): [string, Content] => [`${label} attribute`, html`<code>${chosen}</code>`]),
   ]);
@@ -76,12 +74,6 @@ function failureCards(failures: readonly Failure[]): Content {
   );
 }
 
-function renewal({ setup: { live, broker }, url }: View): Content {
-  const isDue = live.idp.certificates.every((certificate) => daysLeft(certificate, broker.now()) < EXPIRY_WARNING_DAYS);
-  const advice = html`Have your provider make a new one, and <a href="${url('certificates')}">add it</a> before it is used.`;
-  return isDue && notice('warn', 'Your signing certificate is due for renewal', advice);
-}
-
 export const overviewStep: Step = {
   path: 'overview',
   name: 'Overview',
@@ -98,11 +90,11 @@ export const overviewStep: Step = {
         ? `Your people can sign in to ${view.product} through your provider.`
         : 'Signing in is turned off on our side. Ask support to turn it on.',
       content: [
-        live.idp.oidc ? await secretRenewal(view) : renewal(view),
+        await pagesOf(live).renewal(view),
         syncNeeded(view),
         summary(asLive),
         html`<div class="actions">${link(view, 'scim', 'Set up user sync', true)}</div>`,
-        !live.idp.oidc && [html`<h2>Signing certificates</h2>`, certificateCards(asLive)],
+        live.idp.certificates.length > 0 && [html`<h2>Signing certificates</h2>`, certificateCards(asLive)],
         html`<h2>Failed sign-ins of the last 7 days</h2>`,
         failures.length > 0 ? failureCards(failures) : notice('good', 'None has failed'),
       ],

@@ -7,6 +7,7 @@ import { giveOidcIdp } from '../../setup/oidc-idp.ts';
 import type { Setup } from '../../setup/session.ts';
 import { expectedNotice, instructions, withLabels } from './instructions.ts';
 import { OIDC_GUIDES, type OidcGuide, OTHER_OIDC } from './oidc-guides.ts';
+import type { SetupProtocol } from './protocols.ts';
 import {
   type Action,
   actions,
@@ -24,12 +25,10 @@ import {
 
 /** The parts of the set-up pages that differ for an OpenID Connect IdP. */
 
-/** The guide to follow, if the admin has chosen OpenID Connect, or has chosen nothing and the connection uses it. */
-export function oidcGuideOf({ edit, candidate }: Setup): OidcGuide | undefined {
-  return edit.provider ? OIDC_GUIDES.get(edit.provider) : candidate.idp.oidc && OTHER_OIDC;
-}
+const guideOf = ({ edit }: Setup): OidcGuide => OIDC_GUIDES.get(edit.provider ?? '') ?? OTHER_OIDC;
 
-export function drawOidcApplication(view: View, guide: OidcGuide): Drawn {
+function drawApplication(view: View): Drawn {
+  const guide = guideOf(view.setup);
   const { broker, live } = view.setup;
   const ours = relyingParty(broker.baseUrl, live);
   return {
@@ -50,7 +49,8 @@ export function drawOidcApplication(view: View, guide: OidcGuide): Drawn {
   };
 }
 
-export function oidcFacts({ edit }: Setup, { issuer, clientId, requireClaims }: OidcSettings): [string, Content][] {
+function idpFacts({ edit, candidate }: Setup): [string, Content][] {
+  const { issuer, clientId, requireClaims } = candidate.idp.oidc as OidcSettings;
   return [
     ['Issuer', html`<code>${issuer}</code>`],
     ['Client ID', html`<code>${clientId}</code>`],
@@ -79,10 +79,10 @@ function clientForm(view: View, guide: OidcGuide): Content {
   ]);
 }
 
-export function drawOidcClient(view: View, guide: OidcGuide): Drawn {
+function drawIdp(view: View): Drawn {
+  const guide = guideOf(view.setup);
   const { candidate, live } = view.setup;
-  const { oidc } = candidate.idp;
-  if (!oidc) {
+  if (!candidate.idp.oidc) {
     const content = [clientForm(view, guide), actions(link(view, 'application', 'Back', true))];
     return { title: "Add your app's details", lead: withLabels(guide.where), content };
   }
@@ -90,7 +90,7 @@ export function drawOidcClient(view: View, guide: OidcGuide): Drawn {
     title: 'Your identity provider',
     lead: 'To renew the secret, make a new one beside the old, enter it here, test, and go live.',
     content: [
-      facts(oidcFacts(view.setup, oidc)),
+      facts(idpFacts(view.setup)),
       link(view, live.draft ? 'domains' : 'test', 'Continue'),
       html`<h2>Change it</h2>`,
       clientForm(view, guide),
@@ -98,7 +98,7 @@ export function drawOidcClient(view: View, guide: OidcGuide): Drawn {
   };
 }
 
-export const saveOidcClient: Action = async (setup, fields) => {
+const saveClient: Action = async (setup, fields) => {
   const text = (name: string): string => textIn(fields, name);
   await giveOidcIdp(setup, {
     issuer: text('issuer'),
@@ -110,7 +110,7 @@ export const saveOidcClient: Action = async (setup, fields) => {
   return 'metadata';
 };
 
-export async function secretRenewal({ setup: { broker, live }, url }: View): Promise<Content> {
+async function renewal({ setup: { broker, live }, url }: View): Promise<Content> {
   const { hasSecret, secretExpiresAt } = await secretStatus(broker.table, live);
   const advice = html`Have your provider make a new one, and <a href="${url('metadata')}">enter it</a>.`;
   if (hasSecret === false) return notice('bad', 'We have no client secret, so nobody can sign in', advice);
@@ -118,3 +118,16 @@ export async function secretRenewal({ setup: { broker, live }, url }: View): Pro
   const isDue = secretExpiresAt && warnFrom < broker.now().getTime();
   return isDue && notice('warn', `Your client secret ends on ${day(secretExpiresAt)}`, advice);
 }
+
+export const oidcPages: SetupProtocol = {
+  name: 'OpenID Connect',
+  guides: OIDC_GUIDES,
+  guideOf,
+  drawApplication,
+  drawIdp,
+  idpActions: { oidc: saveClient },
+  facts: idpFacts,
+  addressesToCheck: 'redirect URI is',
+  renewal,
+  liveSteps: [],
+};

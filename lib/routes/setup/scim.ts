@@ -10,8 +10,7 @@ import {
   scimTokens,
 } from '../../setup/activity.ts';
 import { withLabels } from './instructions.ts';
-import { oidcGuideOf } from './oidc.ts';
-import { guideOf } from './provider.ts';
+import { chosenPages } from './protocols.ts';
 import {
   actions,
   badge,
@@ -61,7 +60,7 @@ export const scimStep: Step = {
   name: 'User sync',
   async draw(view) {
     const { setup, secret } = view;
-    const words = (oidcGuideOf(setup) ?? guideOf(setup)).scim ?? USUAL;
+    const words = chosenPages(setup).guideOf(setup).scim ?? USUAL;
     const [tokens, pushes] = await Promise.all([scimTokens(setup), recentPushes(setup)]);
     const cards = tokens.map((token) => tokenCard(view, token));
     const create = [

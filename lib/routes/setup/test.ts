@@ -3,8 +3,14 @@ import { domainsOf } from '../../model/access.ts';
 import { NAME_ID } from '../../provisioning/claims/attributes.ts';
 import { startTestSignIn } from '../../setup/go-live.ts';
 import { attributeNames, mapFields, mappableFields } from '../../setup/mapping.ts';
-import { hasPassed, isEdited, isTestSignInCurrent } from '../../setup/session.ts';
-import type { PreviewRecord, TestSignInResult } from '../../store/config/setup.ts';
+import {
+  hasPassed,
+  isEdited,
+  isTestSignInCurrent,
+  type PreviewRecord,
+  type TestSignInResult,
+} from '../../setup/session.ts';
+import { pagesOf } from './protocols.ts';
 import { inAdminsWords, remedyFor } from './remedies.ts';
 import { actions, badge, form, invalidIf, link, notice, type Step, table, textIn, type View } from './view.ts';
 
@@ -121,7 +127,7 @@ export const testStep: Step = {
     const unanswered = notice(
       'warn',
       'No answer has come from your provider',
-      `If it showed an error, check that you are assigned to the app, and that its ${setup.toTest.idp.oidc ? 'redirect URI is' : 'URL and entity ID are'} ours.`,
+      `If it showed an error, check that you are assigned to the app, and that its ${pagesOf(setup.toTest).addressesToCheck} ours.`,
     );
     const content = result
       ? [

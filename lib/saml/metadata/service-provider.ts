@@ -1,6 +1,7 @@
 import type { Connection, ConnectionSettings } from '../../model/settings.ts';
 import { NS } from '../../xml/reader.ts';
 import { tag, text } from '../../xml/writer.ts';
+import type { Endpoint } from '../bindings/bindings.ts';
 import { CIPHERS, KEY_TRANSPORTS } from '../security/algorithms.ts';
 
 export const BINDINGS = {
@@ -79,4 +80,11 @@ export function serviceProviderMetadata(
   );
   const entity = tag('md:EntityDescriptor', { 'xmlns:md': NS.metadata, entityID: sp.entityId }, descriptor);
   return `<?xml version="1.0" encoding="UTF-8"?>\n${entity}\n`;
+}
+
+export function signOnEndpoint(connection: Connection): Endpoint | undefined {
+  const bindings = connection.requestBinding ? [connection.requestBinding] : (['redirect', 'post'] as const);
+  return bindings.flatMap((binding) =>
+    (connection.idp.ssoUrls[BINDINGS[binding]] ?? []).map((url) => ({ binding, url })),
+  )[0];
 }

@@ -126,7 +126,7 @@ export function readStatement(signed: XmlElement): Statement {
     nameId: nameId && readNameId(nameId),
     conditions: windowOf(conditions),
     audiences: all(conditions, 'AudienceRestriction').map((list) =>
-      all(list, 'Audience').map((entry) => textOf(entry).trim()),
+      all(list, 'Audience').map((audience) => textOf(audience).trim()),
     ),
     confirmations: all(subject, 'SubjectConfirmation').map((confirmation) => {
       const data = saml(confirmation, 'SubjectConfirmationData');

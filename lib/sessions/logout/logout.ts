@@ -1,5 +1,5 @@
 import { newRequestId, type Outgoing } from '../../model/idp-requests.ts';
-import type { Session } from '../../model/sessions.ts';
+import type { IdpSession, Session } from '../../model/sessions.ts';
 import type { Connection } from '../../model/settings.ts';
 import type { Broker } from '../../runtime/broker.ts';
 import { type PendingLogout, readPendingLogout, savePendingLogout } from '../../store/sessions/logouts.ts';
@@ -7,7 +7,24 @@ import { Transaction } from '../../store/table/transaction.ts';
 import { endSessions } from '../endings.ts';
 import { endedByEpoch } from '../session-validity.ts';
 import { type Browser, sessionsOfBrowser } from './browser-sessions.ts';
-import type { RequestIdpLogout } from './protocol.ts';
+
+/**
+ * The files of this folder know no protocol: each protocol has a subfolder.
+ *
+ *     application ──logOut──▶ sessions end ──RequestIdpLogout──▶ IdP ──findPendingLogout, finishLogout──▶ application
+ *     IdP's own logout ──the protocol finds the sessions that it names──▶ endFromIdp
+ */
+
+/**
+ * Makes the message that takes a browser to the IdP, to end the IdP's own session. The IdP's answer must bring `id` back.
+ * It gives undefined if the IdP has no endpoint for a logout.
+ */
+export type RequestIdpLogout = (
+  broker: Broker,
+  connection: Connection,
+  idp: IdpSession,
+  id: string,
+) => Promise<Outgoing | undefined>;
 
 /** The IdP gets this long to answer a logout, since it may visit every other service first. */
 const ANSWER_TIME_MS = 15 * 60_000;

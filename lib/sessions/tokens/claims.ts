@@ -29,7 +29,7 @@ export interface ClaimOptions {
   readonly ignoresGroups?: boolean;
 }
 
-/** What a history entry and a session both keep of a login. */
+/** What a login record and a session both keep of a login. */
 interface ClaimedLogin extends GroupsOfLogin {
   readonly contact?: { readonly id: string } | null;
   readonly account?: { readonly id: string } | null;

@@ -10,8 +10,7 @@ import { ANYBODY, stageLoggedOut, stageReceived, wasReceived } from '../../../st
 import { readSession, sessionsOfIndex, sessionsOfNameId } from '../../../store/sessions/sessions.ts';
 import { atomically, Transaction } from '../../../store/table/transaction.ts';
 import { recordLogoutProblem } from '../../history.ts';
-import { endFromIdp } from '../logout.ts';
-import type { RequestIdpLogout } from '../protocol.ts';
+import { endFromIdp, type RequestIdpLogout } from '../logout.ts';
 
 /** Logout with an OpenID Connect IdP: RP-Initiated Logout on the way there, and Back-Channel Logout from there. */
 

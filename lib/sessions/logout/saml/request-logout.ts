@@ -3,7 +3,7 @@ import type { Connection } from '../../../model/settings.ts';
 import type { Broker } from '../../../runtime/broker.ts';
 import { createLogoutRequest, logoutEndpoint, type Sender } from '../../../saml/logout/logout-messages.ts';
 import { serviceProvider } from '../../../saml/metadata/service-provider.ts';
-import type { RequestIdpLogout } from '../protocol.ts';
+import type { RequestIdpLogout } from '../logout.ts';
 
 export async function senderOf(broker: Broker, connection: Connection): Promise<Sender> {
   const { entityId } = serviceProvider(broker.baseUrl, connection);

@@ -1,22 +1,27 @@
 import { type Content, facts, type Html, html } from '../../http/html.ts';
 import { EXPIRY_WARNING_DAYS } from '../../keys/certificates.ts';
-import { signOnEndpoint } from '../../saml/authn-request.ts';
+import { type Connection, protocolNameOf } from '../../model/settings.ts';
 import { describeCertificate } from '../../saml/metadata/certificates.ts';
 import { daysLeft } from '../../saml/metadata/idp-metadata.ts';
+import { logoutUrl, serviceProvider, signOnEndpoint } from '../../saml/metadata/service-provider.ts';
 import { addCertificate, giveByHand, giveMetadata, giveMetadataUrl, removeCertificate } from '../../setup/idp.ts';
-import { withLabels } from './instructions.ts';
-import { drawOidcClient, oidcFacts, oidcGuideOf, saveOidcClient } from './oidc.ts';
-import { guideOf } from './provider.ts';
+import type { Setup } from '../../setup/session.ts';
+import { GUIDES, type Guide, OTHER } from './guides.ts';
+import { expectedNotice, instructions, withLabels } from './instructions.ts';
+import type { SetupProtocol } from './protocols.ts';
 import {
   type Action,
   actions,
   badge,
   bytesIn,
+  copyable,
+  type Drawn,
   day,
   fileInput,
   form,
   input,
   link,
+  notice,
   type Step,
   textArea,
   textIn,
@@ -24,7 +29,33 @@ import {
   type View,
 } from './view.ts';
 
+/** The parts of the set-up pages that differ for a SAML IdP. */
+
 const METADATA = 'metadata';
+
+const guideOf = ({ edit }: Setup): Guide => GUIDES.get(edit.provider ?? '') ?? OTHER;
+
+const hasMetadata = ({ draft, idp }: Connection): boolean => !draft && protocolNameOf(idp) === 'saml';
+
+function drawApplication(view: View): Drawn {
+  const { broker, live } = view.setup;
+  const guide = guideOf(view.setup);
+  const ours = {
+    ...serviceProvider(broker.baseUrl, live),
+    metadataUrl: `${broker.baseUrl}/saml/${live.id}/metadata`,
+  };
+  return {
+    title: guide === OTHER ? 'Create the app at your provider' : `Create the app in ${guide.name}`,
+    lead: 'Follow these steps in another tab, and copy our values across.',
+    content: [
+      instructions(guide.steps, ours),
+      expectedNotice(view.setup, 'attributes'),
+      live.singleLogout && [html`<h2>Single logout</h2>`, copyable([['Logout URL', logoutUrl(broker.baseUrl, live)]])],
+      live.requireEncryption && notice('plain', 'Encrypt the assertion', `Our certificate is in ${ours.metadataUrl}`),
+      actions(link(view, 'metadata', 'Continue'), link(view, 'provider', 'Back', true)),
+    ],
+  };
+}
 
 function expiry(certificate: string, now: Date): Html {
   const days = daysLeft(certificate, now);
@@ -46,9 +77,7 @@ ${removable && !metadataUrl && certificates.length > 1 && form(view, 'certificat
   });
 }
 
-export function providerFacts({ setup }: View): [string, Content][] {
-  const { candidate } = setup;
-  if (candidate.idp.oidc) return oidcFacts(setup, candidate.idp.oidc);
+function idpFacts({ candidate }: Setup): [string, Content][] {
   const { entityId, metadataUrl } = candidate.idp;
   const values = { 'Entity ID': entityId, 'Sign-on URL': signOnEndpoint(candidate)?.url, Metadata: metadataUrl };
   // A URL's query is not shown, since some IdPs put an access token there.
@@ -58,7 +87,7 @@ export function providerFacts({ setup }: View): [string, Content][] {
 function metadataForms(view: View): Content {
   const { problem, typed, setup } = view;
   const { metadata, byHand } = guideOf(setup);
-  const opened = textIn(typed, 'action') || ((setup.candidate.draft || setup.candidate.idp.oidc) && metadata.as);
+  const opened = textIn(typed, 'action') || (!hasMetadata(setup.candidate) && metadata.as);
   const way = (action: string, title: string, fields: Content, upload = false): Html => {
     // A federation's metadata describes many providers, so the form then asks which is meant.
     const asks = action === opened && action !== 'hand' && problem?.message.includes('Enter the entity ID of yours');
@@ -97,56 +126,49 @@ const document =
     return METADATA;
   };
 
-export const metadataStep: Step = {
-  path: METADATA,
-  name: 'Add its metadata',
-  isDone: ({ candidate }) => !candidate.draft,
-  draw(view) {
-    const oidcGuide = oidcGuideOf(view.setup);
-    if (oidcGuide) return drawOidcClient(view, oidcGuide);
-    const { candidate, live } = view.setup;
-    if (candidate.draft || candidate.idp.oidc) {
-      const lead = withLabels(
-        `It tells us where to send your people, and whose signature to trust. ${guideOf(view.setup).metadata.text}`,
-      );
-      const content = [metadataForms(view), actions(link(view, 'application', 'Back', true))];
-      return { title: "Add your provider's metadata", lead, content };
-    }
-    return {
-      title: 'Your identity provider',
-      lead: 'This is what we read from its metadata.',
-      content: [
-        facts(providerFacts(view)),
-        certificateCards(view),
-        link(view, live.draft ? 'domains' : 'test', 'Continue'),
-        html`<h2>Replace it</h2>`,
-        metadataForms(view),
-      ],
-    };
+function drawIdp(view: View): Drawn {
+  const { candidate, live } = view.setup;
+  if (!hasMetadata(candidate)) {
+    const lead = withLabels(
+      `It tells us where to send your people, and whose signature to trust. ${guideOf(view.setup).metadata.text}`,
+    );
+    const content = [metadataForms(view), actions(link(view, 'application', 'Back', true))];
+    return { title: "Add your provider's metadata", lead, content };
+  }
+  return {
+    title: 'Your identity provider',
+    lead: 'This is what we read from its metadata.',
+    content: [
+      facts(idpFacts(view.setup)),
+      certificateCards(view),
+      link(view, live.draft ? 'domains' : 'test', 'Continue'),
+      html`<h2>Replace it</h2>`,
+      metadataForms(view),
+    ],
+  };
+}
+
+const idpActions: SetupProtocol['idpActions'] = {
+  async url(setup, fields) {
+    await giveMetadataUrl(setup, textIn(fields, 'url'), entityIn(fields));
+    return METADATA;
   },
-  actions: {
-    async url(setup, fields) {
-      await giveMetadataUrl(setup, textIn(fields, 'url'), entityIn(fields));
-      return METADATA;
-    },
-    oidc: saveOidcClient,
-    file: document('xmlFile'),
-    text: document('xml'),
-    async hand(setup, fields) {
-      const entityId = textIn(fields, 'entityId');
-      const ssoUrl = textIn(fields, 'ssoUrl');
-      await giveByHand(setup, {
-        entityId,
-        ssoUrl,
-        sloUrl: textIn(fields, 'sloUrl'),
-        certificate: await bytesIn(fields, 'certificate'),
-      });
-      return METADATA;
-    },
+  file: document('xmlFile'),
+  text: document('xml'),
+  async hand(setup, fields) {
+    const entityId = textIn(fields, 'entityId');
+    const ssoUrl = textIn(fields, 'ssoUrl');
+    await giveByHand(setup, {
+      entityId,
+      ssoUrl,
+      sloUrl: textIn(fields, 'sloUrl'),
+      certificate: await bytesIn(fields, 'certificate'),
+    });
+    return METADATA;
   },
 };
 
-export const certificatesStep: Step = {
+const certificatesStep: Step = {
   path: 'certificates',
   name: 'Certificates',
   draw(view) {
@@ -184,4 +206,23 @@ export const certificatesStep: Step = {
       return 'certificates';
     },
   },
+};
+
+function renewal({ setup: { live, broker }, url }: View): Content {
+  const isDue = live.idp.certificates.every((certificate) => daysLeft(certificate, broker.now()) < EXPIRY_WARNING_DAYS);
+  const advice = html`Have your provider make a new one, and <a href="${url('certificates')}">add it</a> before it is used.`;
+  return isDue && notice('warn', 'Your signing certificate is due for renewal', advice);
+}
+
+export const samlPages: SetupProtocol = {
+  name: 'SAML',
+  guides: GUIDES,
+  guideOf,
+  drawApplication,
+  drawIdp,
+  idpActions,
+  facts: idpFacts,
+  addressesToCheck: 'URL and entity ID are',
+  renewal,
+  liveSteps: [certificatesStep],
 };

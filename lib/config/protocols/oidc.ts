@@ -1,20 +1,16 @@
-import type { z } from 'zod';
 import { publicOnly } from '../../base/addresses.ts';
 import { BrokerError, messageOf } from '../../base/errors.ts';
 import { type Declared, type EntryState, isConnection, type Owner, plain } from '../../model/entries.ts';
-import { DEFAULT_SCOPES, isEntra, isGoogle, oidcIdp } from '../../model/oidc-idp.ts';
+import { DEFAULT_SCOPES, isEntra, isGoogle, oidcIdp, relyingParty, sendsSecret } from '../../model/oidc-idp.ts';
 import type { IdentityProvider } from '../../model/settings.ts';
+import { OIDC_CHECKS } from '../../oidc-idp/refusals.ts';
 import type { FetchPolicy } from '../../saml/metadata/fetch-metadata.ts';
 import type { Report } from '../file/problems.ts';
-import type { idpSchema } from '../file/schema.ts';
-
-type Input = z.output<typeof idpSchema>;
+import type { IdpInput, Protocol } from '../protocols.ts';
 
 const OIDC_KEYS = ['issuer', 'clientId', 'scopes', 'clientAuthentication', 'requireClaims'];
 /** Every personal Microsoft account is in this one tenant. */
 const CONSUMER_TENANT = '9188040d-6c67-4c5b-b112-36a304b66dad';
-
-export const namesOidc = (input: Input): boolean => OIDC_KEYS.some((key) => input[key as keyof Input] !== undefined);
 
 /** Says why an issuer cannot be used, if it cannot. The text continues a sentence that starts with the issuer. */
 export function issuerProblem(issuer: string): string | undefined {
@@ -28,7 +24,7 @@ export function issuerProblem(issuer: string): string | undefined {
 }
 
 /** Checks the settings of an OpenID Connect IdP. Nothing is fetched, so a provider that is down fails no deploy. */
-export function checkOidcIdp(input: Input, report: Report): IdentityProvider | undefined {
+function checkSettings(input: IdpInput, _folder: string | undefined, report: Report): IdentityProvider | undefined {
   const { issuer, clientId, clientAuthentication } = input;
   const samlKey = Object.entries(input).find(([key, value]) => value !== undefined && !OIDC_KEYS.includes(key))?.[0];
   if (samlKey) return report.add(`takes issuer and clientId for OpenID Connect, or ${samlKey} for SAML, not both`);
@@ -62,12 +58,12 @@ export function withIssuerGuard(
   options: FetchPolicy & { readonly owner: Owner },
 ): Declared {
   if (!isConnection(declared)) return declared;
-  const oidc = (declared.idp as IdentityProvider | undefined)?.oidc;
-  if (!oidc) return declared;
+  const settings = (declared.idp as IdentityProvider | undefined)?.oidc;
+  if (!settings) return declared;
   const stored = isConnection(current?.value) ? current.value.idp.oidc : undefined;
-  const isGuarded = options.owner !== 'stack' && (stored?.issuer === oidc.issuer ? stored : options).publicOnly;
+  const isGuarded = options.owner !== 'stack' && (stored?.issuer === settings.issuer ? stored : options).publicOnly;
   try {
-    const url = new URL(oidc.issuer);
+    const url = new URL(settings.issuer);
     if (url.protocol !== 'https:' && !options.allowLoopbackHttp) throw new Error('It must be HTTPS here');
     if (isGuarded) publicOnly(url, options.allowLoopbackHttp);
   } catch (error) {
@@ -75,5 +71,24 @@ export function withIssuerGuard(
     const problems = [{ field: 'idp.issuer', message }];
     throw new BrokerError(`The idp.issuer of connection ${declared.id} ${message}`, { problems });
   }
-  return isGuarded ? { ...declared, idp: oidcIdp({ ...oidc, publicOnly: true }) } : declared;
+  return isGuarded ? { ...declared, idp: oidcIdp({ ...settings, publicOnly: true }) } : declared;
 }
+
+export const oidc: Protocol = {
+  keys: OIDC_KEYS,
+  checkSettings,
+  fileForm: (idp) => ({ ...idp.oidc, publicOnly: undefined }),
+  warnings: () => [],
+  addresses(baseUrl, connection) {
+    const { redirectUri, loginUrl } = relyingParty(baseUrl, connection);
+    return [
+      ['Redirect URI', redirectUri],
+      ['Login', loginUrl],
+    ];
+  },
+  canStartLogin: () => true,
+  secret: (idp) =>
+    idp.oidc && sendsSecret(idp.oidc) ? { clientId: idp.oidc.clientId } : { whyNone: 'it uses private_key_jwt' },
+  credential: 'client secret',
+  checks: Object.keys(OIDC_CHECKS).filter((name) => name !== 'logoutToken'),
+};

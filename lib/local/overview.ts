@@ -1,32 +1,16 @@
+import { protocolOf } from '../config/protocols.ts';
 import { facts, html } from '../http/html.ts';
 import { page } from '../http/replies.ts';
-import { relyingParty } from '../model/oidc-idp.ts';
 import type { Connection } from '../model/settings.ts';
 import type { Route } from '../routes/common/handler.ts';
-import { serviceProvider } from '../saml/metadata/service-provider.ts';
 import { pageEntries } from '../store/config/entries.ts';
 
 /** What `dev --config` prints, and serves at `/`. */
 
 export const CONNECTIONS_SHOWN = 25;
 
-export function addressesOf(baseUrl: string, connection: Connection): [name: string, address: string][] {
-  if (connection.idp.oidc) {
-    const { redirectUri, loginUrl } = relyingParty(baseUrl, connection);
-    return [
-      ['Redirect URI', redirectUri],
-      ['Login', loginUrl],
-    ];
-  }
-  const { acsUrl, entityId } = serviceProvider(baseUrl, connection);
-  const routes = `${baseUrl}/saml/${connection.id}`;
-  return [
-    ['ACS URL', acsUrl],
-    ['Entity ID', entityId],
-    ['Metadata', `${routes}/metadata`],
-    ['Login', `${routes}/login`],
-  ];
-}
+export const addressesOf = (baseUrl: string, connection: Connection): [name: string, address: string][] =>
+  protocolOf(connection.idp).addresses(baseUrl, connection);
 
 export function stateOf({ enabled, draft }: Connection): string {
   if (draft) return "It has no IdP yet. Give the IdP these addresses, then add its metadata as the connection's idp.";

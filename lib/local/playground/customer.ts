@@ -1,7 +1,6 @@
 import { randomBytes } from 'node:crypto';
-import { idpByHand } from '../../config/checks/check-idp.ts';
-import { toMetadata } from '../../config/file/file-form.ts';
 import { configurationOf } from '../../config/manage.ts';
+import { idpByHand, toMetadata } from '../../config/protocols/saml.ts';
 import { facts, hiddenFields, html } from '../../http/html.ts';
 import { page, type Reply, reply } from '../../http/replies.ts';
 import { type HttpRequest, parameter } from '../../http/request.ts';

@@ -82,7 +82,7 @@ export async function revokeEndedCredentials(
 ): Promise<void> {
   const [old, next] = [before?.value, after?.value];
   if (!isConnection(old) || (isConnection(next) && next.incarnation === old.incarnation)) return;
-  if (old.idp.oidc) await atomically(table, async (transaction) => stageSecretRemoval(transaction, old.id));
+  await atomically(table, async (transaction) => stageSecretRemoval(transaction, old.id));
   for (const kind of ['scim-token', 'setup-link'] as const) {
     for (const { credential, incarnation } of await storedCredentials(table, kind, old.id)) {
       if (incarnation !== old.incarnation) continue;

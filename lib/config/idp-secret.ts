@@ -2,7 +2,6 @@ import { BrokerError, invalidField } from '../base/errors.ts';
 import type { KeyRing, KeyStore } from '../keys/key-ring.ts';
 import { type PublicSealingKey, publicSealingKey, seal, withNewSealingKey } from '../keys/sealing.ts';
 import type { Actor } from '../model/entries.ts';
-import { usesSecret } from '../model/oidc-idp.ts';
 import type { Connection } from '../model/settings.ts';
 import { stageChange } from '../store/config/changes.ts';
 import { requireSetting } from '../store/config/configuration.ts';
@@ -17,6 +16,7 @@ import {
 } from '../store/config/idp-secrets.ts';
 import type { Table } from '../store/table/table.ts';
 import { atomically, type Transaction } from '../store/table/transaction.ts';
+import { protocolOf, usesSecret } from './protocols.ts';
 
 /** Storing the client secret that an OpenID Connect IdP has issued. Nothing here can read one back. */
 
@@ -77,10 +77,9 @@ export function storeIdpSecret(table: Table, id: string, secret: IdpSecret, acto
 
 export async function setIdpSecret(table: Table, id: string, given: NewIdpSecret, actor: Actor): Promise<SecretStatus> {
   const connection = await requireSetting(table, 'connection', id);
-  if (!usesSecret(connection.idp)) {
-    const why = connection.idp.oidc ? 'it uses private_key_jwt' : 'it has no idp.issuer and idp.clientId';
-    throw new BrokerError(`The connection ${id} takes no secret, since ${why}.`, { code: 'conflict' });
-  }
+  const wanted = protocolOf(connection.idp).secret(connection.idp);
+  if ('whyNone' in wanted)
+    throw new BrokerError(`The connection ${id} takes no secret, since ${wanted.whyNone}.`, { code: 'conflict' });
   const secret = await sealIdpSecret(table, connection, given);
   await storeIdpSecret(table, id, secret, actor);
   return { hasSecret: true, secretExpiresAt: secret.expiresAt };

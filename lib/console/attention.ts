@@ -1,6 +1,6 @@
+import { usesSecret } from '../config/protocols.ts';
 import { EXPIRY_WARNING_DAYS, lastExpiry } from '../keys/certificates.ts';
 import { bornAt } from '../model/entries.ts';
-import { usesSecret } from '../model/oidc-idp.ts';
 import type { Connection } from '../model/settings.ts';
 import { type AttentionReason, listMarks } from '../store/attention.ts';
 import { stateOf } from '../store/config/entry-index.ts';

@@ -1,11 +1,7 @@
+import { PROTOCOLS, protocolOf } from '../config/protocols.ts';
 import { failedCheckOf } from '../login/failed-check.ts';
 import type { Connection } from '../model/settings.ts';
-import { OIDC_CHECKS } from '../oidc-idp/refusals.ts';
-import { CHECKS } from '../saml/findings.ts';
 import type { LoginRecord } from '../store/logins/logins.ts';
-
-const SAML = Object.keys(CHECKS);
-const OIDC = Object.keys(OIDC_CHECKS).filter((name) => name !== 'logoutToken');
 
 export interface CheckResult {
   readonly name: string;
@@ -18,8 +14,8 @@ export interface CheckResult {
  */
 export function checksOf(entry: LoginRecord, connection: Connection | undefined): CheckResult[] {
   const check = failedCheckOf(entry) ?? '';
-  const ofProtocol = connection && (connection.idp.oidc ? OIDC : SAML);
-  const names = [SAML, OIDC].find((list) => list.includes(check)) ?? ofProtocol ?? [];
+  const protocol = Object.values(PROTOCOLS).find(({ checks }) => checks.includes(check));
+  const names = (protocol ?? (connection && protocolOf(connection.idp)))?.checks ?? [];
   const failed = names.indexOf(check);
   // Only the errors of provisioning have a number, and provisioning follows the last check.
   if (failed < 0 && entry.error?.code === null) return [];

@@ -1,3 +1,4 @@
+import { protocolOf } from '../../config/protocols.ts';
 import { expiresSoon, expiryOf } from '../../console/attention.ts';
 import { type Content, facts, html } from '../../http/html.ts';
 import type { Credential } from '../../store/config/credentials.ts';
@@ -38,7 +39,7 @@ async function status(view: View, { connection }: Customer): Promise<Content> {
     ['State', stateBadge(connection)],
     ['Domains', domains.join(', ') || (connection.allow.emailDomains ? 'None yet' : 'Any')],
     ['Provider', connection.idp.entityId || undefined],
-    [connection.idp.oidc ? 'Client secret' : 'Certificate', expiry(view, end)],
+    [protocolOf(connection.idp).credential.replace(/^./, (first) => first.toUpperCase()), expiry(view, end)],
     ['Latest SCIM', latestScimRequest && when(view, latestScimRequest.time)],
   ]);
 }

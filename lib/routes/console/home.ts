@@ -1,4 +1,5 @@
 import { counted } from '../../base/text.ts';
+import { protocolOf } from '../../config/protocols.ts';
 import { type Attention, needingAttention } from '../../console/attention.ts';
 import { type Content, html } from '../../http/html.ts';
 import { isId } from '../../model/settings.ts';
@@ -28,7 +29,7 @@ function explanation(view: View, { reason, time, logins, connection }: Attention
     return html`${logins.refused} of ${counted(logins.all, 'login')} refused since yesterday, the latest ${at}`;
   if (reason === 'scim') return html`A SCIM request was refused ${at}`;
   if (reason === 'draft') return html`Added ${at}, and has no identity provider yet`;
-  const what = connection.idp.oidc ? 'client secret' : 'certificate';
+  const what = protocolOf(connection.idp).credential;
   return html`The ${what} ${Date.parse(time) < view.broker.now().getTime() ? 'expired' : 'expires'} ${at}`;
 }
 

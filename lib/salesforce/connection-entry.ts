@@ -1,7 +1,6 @@
 import { quote } from '../base/text.ts';
 import { isWebUrl } from '../base/urls.ts';
-import { idpByHand } from '../config/checks/check-idp.ts';
-import { idpForm } from '../config/file/file-form.ts';
+import { idpByHand, saml } from '../config/protocols/saml.ts';
 import { metadataWarnings } from '../saml/metadata/idp-metadata.ts';
 import { BINDINGS } from '../saml/metadata/service-provider.ts';
 import type { NotedEntry, NotedKey } from './noted-entry.ts';
@@ -31,7 +30,7 @@ function idp(settings: SsoSettings): NotedKey {
     ...idpByHand(issuer, loginUrl, certificates),
     ...(singleLogoutUrl && { logoutServices: { [binding]: { url: singleLogoutUrl } } }),
   };
-  return { value: idpForm(provider), notes: metadataWarnings({ idp: provider }, new Date()) };
+  return { value: saml.fileForm(provider), notes: metadataWarnings({ idp: provider }, new Date()) };
 }
 
 function federationId({ identityMapping, attributeName: attribute }: SsoSettings, id: string): NotedKey {

@@ -33,18 +33,21 @@ export function recordRefusal(push: Push, { resourceId, userName, cause, ...rest
   return recordRefusedPush(push.table.until(Date.now() + RECORDING_TIME_MS), push.connection.identityScope, refused);
 }
 
+const placeOf = ({ time, id }: Pick<PushRecord, 'time' | 'id'>): string => `${time}#${id}`;
+
 /** Lists a connection's SCIM history, newest first. */
 export async function listPushes(
   table: Table,
   connection: ConnectionSettings,
-  { resourceId, limit = 50, ...query }: PushQuery = {},
+  { resourceId, before, limit = 50, ...query }: PushQuery = {},
 ): Promise<PushRecord[]> {
   const wanted = (push: PushRecord): boolean =>
     push.connection === connection.id &&
     Date.parse(push.keptUntil) > Date.now() &&
+    (!before || placeOf(push) < placeOf(before)) &&
     (resourceId === undefined || push.resourceId === resourceId);
   const pushes = await readPushes(table, connection.org, connection.identityScope, { ...query, limit }, wanted);
-  return pushes.sort((a, b) => b.time.localeCompare(a.time)).slice(0, limit);
+  return pushes.sort((a, b) => placeOf(b).localeCompare(placeOf(a))).slice(0, limit);
 }
 
 export function recordRequest(push: Push): Promise<void> {

@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
-import { findPeople, searchContacts, searchUsers } from '../../lib/admin/search.ts';
-import { searchConnections } from '../../lib/config/search-connections.ts';
+import { findPeople, searchRecords } from '../../lib/admin/search.ts';
+import { searchConnections } from '../../lib/config/read-entries.ts';
 import { locateTable } from '../../lib/store/table/location.ts';
 import { Table } from '../../lib/store/table/table.ts';
 import { BUILD_KEY, ensureIndexes, restartIndexes } from '../../lib/store/upgrade/build-indexes.ts';
@@ -33,10 +33,10 @@ describe.each([RELEASE_01, RELEASE_02])('what release $version wrote', (release)
     const { table, directory, items } = await open();
     await expect(directory.removeAccount(AccountId)).rejects.toMatchObject({ code: 'in_use' });
     expect(await findPeople(table, 'ADA@example.com')).toEqual([{ org: 'acme', user: ada }]);
-    expect(idsOf((await searchUsers(table, 'acme', { connection: 'idp' }, PAGE)).items)).toEqual(
+    expect(idsOf((await searchRecords(table, 'acme', 'User', { connection: 'idp', ...PAGE })).items)).toEqual(
       idsOf(users.filter(({ IdentityScope }) => IdentityScope === 'idp')),
     );
-    expect(idsOf((await searchContacts(table, 'acme', { account: AccountId }, PAGE)).items)).toEqual(
+    expect(idsOf((await searchRecords(table, 'acme', 'Contact', { account: AccountId, ...PAGE })).items)).toEqual(
       idsOf(contacts.filter((contact) => contact.AccountId === AccountId)),
     );
     const own = release.items.filter(({ entry }) => entry?.user?.id === ada.Id).map(({ entry }) => entry.id);
@@ -66,7 +66,7 @@ it('the connections of release 0.2 are found by their state', async () => {
   const others = RELEASE_02.facts.states.filter(({ state }) => state !== 'enabled');
   expect(others.length).toBeGreaterThan(0);
   for (const { id, state } of others)
-    expect((await searchConnections(table, { state }, PAGE)).items.map(({ value }) => value.id)).toContain(id);
+    expect((await searchConnections(table, { state }, PAGE)).items.map(({ id }) => id)).toContain(id);
 });
 
 it('a build that runs out of time goes on where it stopped, and a restart beside it is not lost', async () => {

@@ -50,5 +50,3 @@ export function relyingParty(
     postLogoutRedirectUri: `${base}/logged-out`,
   };
 }
-
-export const usesSecret = ({ oidc }: IdentityProvider): boolean => oidc !== undefined && sendsSecret(oidc);

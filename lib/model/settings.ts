@@ -211,6 +211,9 @@ export interface Configuration {
 export const MAX_CLOCK_SKEW_SECONDS = 3600;
 export const MAX_ASSERTION_AGE_SECONDS = 86_400;
 
+/** How long after its issue the most lenient settings would still accept a message. */
+export const REPLAYABLE_MS = (MAX_ASSERTION_AGE_SECONDS + MAX_CLOCK_SKEW_SECONDS) * 1000;
+
 export const DEFAULT_HISTORY_DAYS = 30;
 export const MAX_HISTORY_DAYS = 3650;
 

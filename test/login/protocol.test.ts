@@ -38,3 +38,13 @@ it('they load none of it through other folders either', () => {
   expect(loadedBy(SHARED).filter(isSaml)).toEqual([]);
   expect(loadedBy(['lib/login/saml/answer.ts'])).toContain('lib/xml/reader.ts');
 });
+
+it("shared code asks the protocol, and only a protocol's own files test whether a connection speaks it", () => {
+  const isOwn = (file) => /(^|[/-])(saml|oidc|oidc-idp|oidc-providers)(\/|\.ts$)/.test(file);
+  const asks = /\bisOidc\b|\bidp\??\.oidc\b|[=!]== '(saml|oidc)'/;
+  const found = filesIn('{lib,functions,infra}/**/*.ts').filter(
+    (file) => !isOwn(file) && asks.test(readFileSync(`${ROOT}/${file}`, 'utf8')),
+  );
+  // The first file has `protocolNameOf`. The second stores OpenID Connect's secrets, under a hash of the client ID.
+  expect(found.sort()).toEqual(['lib/model/settings.ts', 'lib/store/config/idp-secrets.ts']);
+});

@@ -1,6 +1,6 @@
 import { decryptionKeys } from '../../keys/key-ring.ts';
 import { clientInRequestId } from '../../model/idp-requests.ts';
-import type { Connection } from '../../model/settings.ts';
+import { type Connection, REPLAYABLE_MS } from '../../model/settings.ts';
 import type { Broker } from '../../runtime/broker.ts';
 import { claimedRequestId, looksEncrypted, unverifiedRequestId } from '../../saml/bindings/post-binding.ts';
 import { refuse } from '../../saml/findings.ts';
@@ -13,7 +13,6 @@ import {
   checkMessage,
   checkState,
   type Expectations,
-  REPLAYABLE_MS,
   refuseOnFailure,
 } from '../../saml/response/profile.ts';
 import type { PendingRequest } from '../../store/logins/requests.ts';

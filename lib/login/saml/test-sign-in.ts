@@ -1,12 +1,12 @@
 import { shorten } from '../../base/text.ts';
 import { decryptionKeys } from '../../keys/key-ring.ts';
-import type { Connection } from '../../model/settings.ts';
+import { type Connection, REPLAYABLE_MS } from '../../model/settings.ts';
 import type { Broker } from '../../runtime/broker.ts';
 import { SamlRefusal } from '../../saml/findings.ts';
 import { serviceProvider } from '../../saml/metadata/service-provider.ts';
+import { UnsignedFailure } from '../../saml/response/message.ts';
 import { openResponse, type SignedMessage } from '../../saml/response/open-response.ts';
-import { checkMessage, checkState, type Findings, REPLAYABLE_MS } from '../../saml/response/profile.ts';
-import { UnsignedFailure } from '../../saml/security/unsigned-failure.ts';
+import { checkMessage, checkState, type Findings } from '../../saml/response/profile.ts';
 import { stageSpentAssertion, type TestSignIn, type TestSignInResult } from '../../store/config/setup.ts';
 import { loginIdOf, newLoginRecord, readLogin } from '../../store/logins/logins.ts';
 import { atomically } from '../../store/table/transaction.ts';

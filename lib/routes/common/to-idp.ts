@@ -1,7 +1,8 @@
 import type { Reply } from '../../http/replies.ts';
-import type { HttpRequest } from '../../http/request.ts';
+import { type HttpRequest, parameter } from '../../http/request.ts';
 import type { LoginStart } from '../../login/pending-request.ts';
 import type { LoginProtocol } from '../../login/protocol.ts';
+import { disabledConnection, unknownConnection } from '../../login/refusals.ts';
 import { startLogin } from '../../login/saml/start-login.ts';
 import { OAuthError } from '../../model/oauth-error.ts';
 import type { OidcConnection } from '../../model/oidc-idp.ts';
@@ -24,6 +25,19 @@ const PROTOCOLS: Readonly<Record<ProtocolName, LoginProtocol>> = {
 };
 
 const protocolOf = ({ idp }: Connection): LoginProtocol => PROTOCOLS[protocolNameOf(idp)];
+
+const MAX_HINT_LENGTH = 320;
+
+/** Reads a request to a connection's own login address. */
+export async function loginRequested(
+  { connectionId, form, query }: HttpRequest,
+  broker: Broker,
+): Promise<{ connection: Connection; loginHint?: string }> {
+  const connection = await broker.connection(connectionId);
+  if (!connection) throw unknownConnection();
+  if (!connection.enabled) throw disabledConnection(connection);
+  return { connection, loginHint: parameter(form ?? query, 'login_hint')?.slice(0, MAX_HINT_LENGTH) };
+}
 
 /** Sends a browser to a connection's IdP, in the protocol that it speaks. */
 export function toIdpForLogin(

@@ -1,7 +1,7 @@
 import type { Refusal } from '../../base/errors.ts';
 import { ProtocolRefusal } from '../../model/protocol-refusal.ts';
 import { HandlerRefusal, ProvisioningError } from '../../provisioning/errors.ts';
-import { UnsignedFailure } from '../../saml/security/unsigned-failure.ts';
+import { UnsignedFailure } from '../../saml/response/message.ts';
 
 type Text = readonly [heading: string, explanation: string];
 

@@ -1,7 +1,7 @@
 import { json, type Reply, redirect, reply } from '../../http/replies.ts';
 import { type HttpRequest, parameter } from '../../http/request.ts';
 import { certificateJwk } from '../../keys/certificates.ts';
-import { cannotStart, disabledConnection, notFound, unknownConnection } from '../../login/refusals.ts';
+import { cannotStart, notFound, unknownConnection } from '../../login/refusals.ts';
 import { isTestSignInId } from '../../login/test-sign-in.ts';
 import { isOidc, type OidcConnection } from '../../model/oidc-idp.ts';
 import { ProtocolRefusal } from '../../model/protocol-refusal.ts';
@@ -12,13 +12,11 @@ import { bindToBrowser } from '../common/browser-cookie.ts';
 import { documentRoutes, type Route } from '../common/handler.ts';
 import { linkToApplication, signedOutPage } from '../common/logout-pages.ts';
 import { forward } from '../common/pages.ts';
-import { toIdpForLogin } from '../common/to-idp.ts';
-
-const MAX_HINT_LENGTH = 320;
+import { loginRequested, toIdpForLogin } from '../common/to-idp.ts';
 
 /** The address of the IdP's tile. It starts an ordinary login at the connection's own issuer, whatever `iss` says. */
 async function login(request: HttpRequest, broker: Broker): Promise<Reply> {
-  const { connectionId, query, form } = request;
+  const { connectionId, query } = request;
   const test = parameter(query, 'test');
   if (isTestSignInId(test)) {
     const { testSignInRequest } = await import('../../login/oidc/test-sign-in.ts');
@@ -26,11 +24,8 @@ async function login(request: HttpRequest, broker: Broker): Promise<Reply> {
       forward(await testSignInRequest(broker, connectionId, test, browser)),
     );
   }
-  const connection = await broker.connection(connectionId);
-  if (!connection) throw unknownConnection();
-  if (!connection.enabled) throw disabledConnection(connection);
+  const { connection, loginHint } = await loginRequested(request, broker);
   if (!isOidc(connection)) throw cannotStart('The connection does not use OpenID Connect.');
-  const loginHint = parameter(form ?? query, 'login_hint')?.slice(0, MAX_HINT_LENGTH);
   return toIdpForLogin(request, broker, connection, { loginHint });
 }
 

@@ -4,26 +4,20 @@ import { publishedCertificates } from '../../keys/key-ring.ts';
 import { cannotStart, disabledConnection, unknownConnection } from '../../login/refusals.ts';
 import { startLogin, testSignInRequest } from '../../login/saml/start-login.ts';
 import { isTestSignInId } from '../../login/test-sign-in.ts';
-import type { Connection } from '../../model/settings.ts';
 import type { Broker } from '../../runtime/broker.ts';
 import { serviceProviderMetadata } from '../../saml/metadata/service-provider.ts';
 import { bindToBrowser } from '../common/browser-cookie.ts';
 import { documentRoutes, type Route } from '../common/handler.ts';
 import { forward } from '../common/pages.ts';
+import { loginRequested } from '../common/to-idp.ts';
 import { singleLogout } from './slo.ts';
 
 /** SAML limits RelayState to 80 bytes, but IdPs take more and applications put whole URLs there. */
 const MAX_RELAY_STATE_LENGTH = 1024;
-const MAX_HINT_LENGTH = 320;
-
-async function knownConnection(request: HttpRequest, broker: Broker): Promise<Connection> {
-  const connection = await broker.connection(request.connectionId);
-  if (!connection) throw unknownConnection();
-  return connection;
-}
 
 async function metadata(request: HttpRequest, broker: Broker): Promise<Reply> {
-  const connection = await knownConnection(request, broker);
+  const connection = await broker.connection(request.connectionId);
+  if (!connection) throw unknownConnection();
   // A draft has metadata too, since its IdP is set up from it.
   if (!connection.enabled && !connection.draft) throw disabledConnection();
   const certificates = publishedCertificates(await broker.keys(), broker.now());
@@ -34,12 +28,10 @@ async function metadata(request: HttpRequest, broker: Broker): Promise<Reply> {
 async function login(request: HttpRequest, broker: Broker): Promise<Reply> {
   const testSignIn = parameter(request.query, 'test');
   if (isTestSignInId(testSignIn)) return forward(await testSignInRequest(broker, request.connectionId, testSignIn));
-  const connection = await knownConnection(request, broker);
-  if (!connection.enabled) throw disabledConnection(connection);
+  const { connection, loginHint } = await loginRequested(request, broker);
   const relayState = parameter(request.query, 'RelayState');
   if (relayState && relayState.length > MAX_RELAY_STATE_LENGTH)
     throw cannotStart(`RelayState is over ${MAX_RELAY_STATE_LENGTH} characters.`);
-  const loginHint = parameter(request.query, 'login_hint')?.slice(0, MAX_HINT_LENGTH);
   const start = async (browser?: string): Promise<Reply> =>
     forward(await startLogin(broker, connection, { loginHint, browser }, relayState));
   return connection.idpInitiated ? start() : bindToBrowser(request, broker.baseUrl, start);

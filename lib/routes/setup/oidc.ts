@@ -27,26 +27,20 @@ import {
 
 const guideOf = ({ edit }: Setup): OidcGuide => OIDC_GUIDES.get(edit.provider ?? '') ?? OTHER_OIDC;
 
-function drawApplication(view: View): Drawn {
-  const guide = guideOf(view.setup);
-  const { broker, live } = view.setup;
+function appInstructions(setup: Setup): Content {
+  const { broker, live } = setup;
   const ours = relyingParty(broker.baseUrl, live);
-  return {
-    title: guide === OTHER_OIDC ? 'Create the app at your provider' : `Create the app in ${guide.name}`,
-    lead: 'Follow these steps in another tab, and copy our values across.',
-    content: [
-      instructions(guide.steps, ours),
-      expectedNotice(view.setup, 'claims'),
-      live.singleLogout && [
-        html`<h2>Single logout</h2>`,
-        copyable([
-          ['Back-channel logout URL', ours.backchannelLogoutUrl],
-          ['Post-logout redirect URI', ours.postLogoutRedirectUri],
-        ]),
-      ],
-      actions(link(view, 'metadata', 'Continue'), link(view, 'provider', 'Back', true)),
+  return [
+    instructions(guideOf(setup).steps, ours),
+    expectedNotice(setup, 'claims'),
+    live.singleLogout && [
+      html`<h2>Single logout</h2>`,
+      copyable([
+        ['Back-channel logout URL', ours.backchannelLogoutUrl],
+        ['Post-logout redirect URI', ours.postLogoutRedirectUri],
+      ]),
     ],
-  };
+  ];
 }
 
 function idpFacts({ edit, candidate }: Setup): [string, Content][] {
@@ -123,7 +117,7 @@ export const oidcPages: SetupProtocol = {
   name: 'OpenID Connect',
   guides: OIDC_GUIDES,
   guideOf,
-  drawApplication,
+  appInstructions,
   drawIdp,
   idpActions: { oidc: saveClient },
   facts: idpFacts,

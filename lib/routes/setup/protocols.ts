@@ -13,8 +13,8 @@ export interface SetupProtocol {
   readonly guides: ReadonlyMap<string, Vendor>;
   /** The guide that the admin has chosen, or else the one for any vendor. */
   guideOf(setup: Setup): Vendor;
-  /** The step in which the admin creates the app at their IdP. */
-  drawApplication(view: View): Drawn;
+  /** How the admin creates the app at their IdP, with the broker's addresses. */
+  appInstructions(setup: Setup): Content;
   /** The step in which the admin gives their IdP, and the actions of its forms. */
   drawIdp(view: View): Drawn;
   readonly idpActions: Readonly<Record<string, Action>>;

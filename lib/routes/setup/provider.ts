@@ -1,7 +1,7 @@
 import { type Content, html } from '../../http/html.ts';
 import { changeEdit, SetupProblem } from '../../setup/session.ts';
 import { chosenPages, PROTOCOLS, type SetupProtocol } from './protocols.ts';
-import { form, type Step, textIn, type View } from './view.ts';
+import { actions, form, link, type Step, textIn, type View } from './view.ts';
 
 function choices({ setup }: View, { guides }: SetupProtocol): Content {
   const buttons = [...guides].map(
@@ -41,7 +41,19 @@ export const applicationStep: Step = {
   path: 'application',
   name: 'Create the app',
   isDone: ({ candidate }) => !candidate.draft,
-  draw: (view) => chosenPages(view.setup).drawApplication(view),
+  draw(view) {
+    const { setup } = view;
+    const pages = chosenPages(setup);
+    const isNamed = setup.edit.provider?.startsWith('other') === false;
+    return {
+      title: isNamed ? `Create the app in ${pages.guideOf(setup).name}` : 'Create the app at your provider',
+      lead: 'Follow these steps in another tab, and copy our values across.',
+      content: [
+        pages.appInstructions(setup),
+        actions(link(view, 'metadata', 'Continue'), link(view, 'provider', 'Back', true)),
+      ],
+    };
+  },
 };
 
 export const metadataStep: Step = {

@@ -37,24 +37,18 @@ const guideOf = ({ edit }: Setup): Guide => GUIDES.get(edit.provider ?? '') ?? O
 
 const hasMetadata = ({ draft, idp }: Connection): boolean => !draft && protocolNameOf(idp) === 'saml';
 
-function drawApplication(view: View): Drawn {
-  const { broker, live } = view.setup;
-  const guide = guideOf(view.setup);
+function appInstructions(setup: Setup): Content {
+  const { broker, live } = setup;
   const ours = {
     ...serviceProvider(broker.baseUrl, live),
     metadataUrl: `${broker.baseUrl}/saml/${live.id}/metadata`,
   };
-  return {
-    title: guide === OTHER ? 'Create the app at your provider' : `Create the app in ${guide.name}`,
-    lead: 'Follow these steps in another tab, and copy our values across.',
-    content: [
-      instructions(guide.steps, ours),
-      expectedNotice(view.setup, 'attributes'),
-      live.singleLogout && [html`<h2>Single logout</h2>`, copyable([['Logout URL', logoutUrl(broker.baseUrl, live)]])],
-      live.requireEncryption && notice('plain', 'Encrypt the assertion', `Our certificate is in ${ours.metadataUrl}`),
-      actions(link(view, 'metadata', 'Continue'), link(view, 'provider', 'Back', true)),
-    ],
-  };
+  return [
+    instructions(guideOf(setup).steps, ours),
+    expectedNotice(setup, 'attributes'),
+    live.singleLogout && [html`<h2>Single logout</h2>`, copyable([['Logout URL', logoutUrl(broker.baseUrl, live)]])],
+    live.requireEncryption && notice('plain', 'Encrypt the assertion', `Our certificate is in ${ours.metadataUrl}`),
+  ];
 }
 
 function expiry(certificate: string, now: Date): Html {
@@ -218,7 +212,7 @@ export const samlPages: SetupProtocol = {
   name: 'SAML',
   guides: GUIDES,
   guideOf,
-  drawApplication,
+  appInstructions,
   drawIdp,
   idpActions,
   facts: idpFacts,

@@ -2,7 +2,7 @@ import { quote } from '../../base/text.ts';
 import type { VerifiedAssertion } from '../../model/assertion.ts';
 import type { NameId } from '../../model/sessions.ts';
 import { attribute, child, children, elementsIn, NS, textOf, type XmlElement } from '../../xml/reader.ts';
-import { refuse } from '../findings.ts';
+import { refuse, SamlRefusal } from '../findings.ts';
 
 export const SUCCESS = 'urn:oasis:names:tc:SAML:2.0:status:Success';
 export const BEARER = 'urn:oasis:names:tc:SAML:2.0:cm:bearer';
@@ -144,4 +144,16 @@ export function readStatement(signed: XmlElement): Statement {
 
 export function describeStatus({ statusCodes, statusMessage }: Envelope): string {
   return [...statusCodes, ...(statusMessage ? [statusMessage] : [])].map(quote).join(', ');
+}
+
+/** A report of failure that nobody signed, which is how Entra ID sends them. */
+export class UnsignedFailure extends SamlRefusal {
+  readonly unverified: Envelope;
+
+  constructor(unverified: Envelope) {
+    super('signature', {
+      summary: `The response is not signed, and reports the status ${describeStatus(unverified)}.`,
+    });
+    this.unverified = unverified;
+  }
 }

@@ -14,8 +14,7 @@ import { isDeflatedXml, wrongBinding } from '../bindings/post-binding.ts';
 import { refuse, SamlRefusal } from '../findings.ts';
 import { checkSignatureAlgorithms } from '../security/algorithms.ts';
 import { type Decrypted, type DecryptionKeys, decryptElement } from '../security/decryption.ts';
-import { UnsignedFailure } from '../security/unsigned-failure.ts';
-import { type Envelope, readEnvelope, readStatement, type Statement, SUCCESS } from './message.ts';
+import { type Envelope, readEnvelope, readStatement, type Statement, SUCCESS, UnsignedFailure } from './message.ts';
 import { assertionOf, checkContent, checkStructure, signatureOf } from './structure.ts';
 
 /** A response whose signatures hold. Whether it is for us, and for now, is still to be checked. */

@@ -1,6 +1,6 @@
 import { quote } from '../../base/text.ts';
 import { sameUrl } from '../../base/urls.ts';
-import { type Connection, MAX_ASSERTION_AGE_SECONDS, MAX_CLOCK_SKEW_SECONDS } from '../../model/settings.ts';
+import type { Connection } from '../../model/settings.ts';
 import { type CheckName, type Finding, SamlRefusal } from '../findings.ts';
 import type { ServiceProvider } from '../metadata/service-provider.ts';
 import { checkNotAhead, checkRecent } from './authentication-age.ts';
@@ -8,9 +8,6 @@ import { BEARER, type Confirmation, describeStatus, type Statement, SUCCESS, typ
 import type { SignedMessage } from './open-response.ts';
 
 /** The rules of SAML's Web Browser SSO profile, as one list that the ACS and the validator share. */
-
-/** How long after its issue the most lenient settings would still accept a message. */
-export const REPLAYABLE_MS = (MAX_ASSERTION_AGE_SECONDS + MAX_CLOCK_SKEW_SECONDS) * 1000;
 
 export interface Expectations {
   readonly connection: Connection;

@@ -1,9 +1,17 @@
 import { newRequestId, type Outgoing } from '../../model/idp-requests.ts';
-import type { IdpSession, Session } from '../../model/sessions.ts';
-import type { Connection } from '../../model/settings.ts';
+import type { IdpSession, Session, SessionName } from '../../model/sessions.ts';
+import { type Connection, REPLAYABLE_MS } from '../../model/settings.ts';
 import type { Broker } from '../../runtime/broker.ts';
-import { type PendingLogout, readPendingLogout, savePendingLogout } from '../../store/sessions/logouts.ts';
-import { Transaction } from '../../store/table/transaction.ts';
+import {
+  type PendingLogout,
+  readPendingLogout,
+  savePendingLogout,
+  stageLoggedOut,
+  stageReceived,
+  wasReceived,
+} from '../../store/sessions/logouts.ts';
+import { readSession } from '../../store/sessions/sessions.ts';
+import { atomically, Transaction } from '../../store/table/transaction.ts';
 import { endSessions } from '../endings.ts';
 import { endedByEpoch } from '../session-validity.ts';
 import { type Browser, sessionsOfBrowser } from './browser-sessions.ts';
@@ -12,7 +20,7 @@ import { type Browser, sessionsOfBrowser } from './browser-sessions.ts';
  * The files of this folder know no protocol: each protocol has a subfolder.
  *
  *     application ──logOut──▶ sessions end ──RequestIdpLogout──▶ IdP ──findPendingLogout, finishLogout──▶ application
- *     IdP's own logout ──the protocol finds the sessions that it names──▶ endFromIdp
+ *     IdP's own logout ──the protocol verifies it──▶ endFromIdp
  */
 
 /**
@@ -107,12 +115,46 @@ export function finishLogout(broker: Broker, { sessions = [] }: PendingLogout): 
   return endSessions(broker.table, sessions, () => 'logout');
 }
 
+/** A verified logout that an IdP has begun. */
+export interface IdpLogout {
+  /** The ID of the IdP's message, which works once. */
+  readonly id: string;
+  readonly nameId: string;
+  readonly indexes: readonly string[];
+  /** Epoch milliseconds, by the IdP's clock. */
+  readonly issuedAt: number;
+  /** Lists the sessions that the logout may mean. */
+  candidates(): Promise<SessionName[]>;
+  means(session: Session): boolean;
+}
+
 /**
  * Ends the sessions that an IdP's own logout names, and all else that their browsers hold at the connection. Some IdPs
  * give each login its own session ID, and name only the latest.
  */
-export async function endFromIdp(broker: Broker, connection: Connection, named: readonly Session[]): Promise<void> {
-  const held = await sessionsOfBrowser(broker.table, { people: named, sids: named.map(({ sid }) => sid), hashes: [] });
+export async function endFromIdp(
+  { table }: Broker,
+  connection: Connection,
+  logout: IdpLogout,
+): Promise<'ended' | 'no session' | 'replayed'> {
+  const { id, issuedAt } = logout;
+  const acceptedFor = (connection.maxAssertionAgeSeconds + connection.clockSkewSeconds) * 1000;
+  const ifFirst = (stage: (transaction: Transaction) => unknown): Promise<boolean> =>
+    atomically(table, async (transaction) => {
+      if (await wasReceived(transaction, connection.id, id)) return false;
+      await stage(transaction);
+      return true;
+    });
+  if (!(await ifFirst((transaction) => stageLoggedOut(transaction, connection.id, logout, issuedAt + acceptedFor))))
+    return 'replayed';
+  const reader = new Transaction(table);
+  const items = await Promise.all((await logout.candidates()).map((name) => readSession(reader, name)));
+  const named = items.flatMap((item) => item?.session ?? []).filter(logout.means);
+  const held = await sessionsOfBrowser(table, { people: named, sids: named.map(({ sid }) => sid), hashes: [] });
   const sessions = held.filter((session) => session.connection === connection.id);
-  await endSessions(broker.table, sessions, () => 'idp-logout');
+  await endSessions(table, sessions, () => 'idp-logout');
+  // The replay marker is written last, so that a logout which failed halfway can be sent again.
+  if (!(await ifFirst((transaction) => stageReceived(transaction, connection.id, id, issuedAt + REPLAYABLE_MS))))
+    return 'replayed';
+  return named.length > 0 ? 'ended' : 'no session';
 }

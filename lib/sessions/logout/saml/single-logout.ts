@@ -1,6 +1,7 @@
 import { quote } from '../../../base/text.ts';
 import { decryptionKeys } from '../../../keys/key-ring.ts';
 import { clientInRequestId, type Outgoing } from '../../../model/idp-requests.ts';
+import type { NameId } from '../../../model/sessions.ts';
 import type { Connection } from '../../../model/settings.ts';
 import type { Broker } from '../../../runtime/broker.ts';
 import { refuse, SamlRefusal } from '../../../saml/findings.ts';
@@ -15,12 +16,9 @@ import {
 } from '../../../saml/logout/open-logout.ts';
 import { logoutUrl } from '../../../saml/metadata/service-provider.ts';
 import { describeStatus, SUCCESS } from '../../../saml/response/message.ts';
-import { REPLAYABLE_MS } from '../../../saml/response/profile.ts';
-import { stageLoggedOut, stageReceived, wasReceived } from '../../../store/sessions/logouts.ts';
-import { atomically } from '../../../store/table/transaction.ts';
+import { sessionsOfNameId } from '../../../store/sessions/sessions.ts';
 import { incompleteLogout, recordLogoutProblem } from '../../history.ts';
 import { endFromIdp, findPendingLogout, finishLogout } from '../logout.ts';
-import { sessionsMeant } from './idp-sessions.ts';
 import { senderOf } from './request-logout.ts';
 
 /** What an IdP sends to the single logout URL. A message that cannot be answered or followed throws a `SamlRefusal`. */
@@ -37,32 +35,41 @@ const noSession = ({ nameId }: LogoutRequest): string =>
   `nameId: The IdP's request matches no open session. Its NameID has the format ${quote(nameId.format)}. ` +
   'If the person is still signed in, have the IdP send the same NameID in a logout as in a login.';
 
+const UNSPECIFIED = 'urn:oasis:names:tc:SAML:1.1:nameid-format:unspecified';
+
+/** A logout may omit qualifiers that the assertion had, so only a contradiction tells two NameIDs apart. */
+function isSamePerson(a: NameId, b: NameId): boolean {
+  const agree = (part: 'format' | 'nameQualifier' | 'spNameQualifier'): boolean => {
+    const given = [a[part]?.trim(), b[part]?.trim()].filter((value) => value && value !== UNSPECIFIED);
+    return new Set(given).size < 2;
+  };
+  return a.value.trim() === b.value.trim() && agree('format') && agree('nameQualifier') && agree('spNameQualifier');
+}
+
+/**
+ * Ends the sessions, in every application, that a LogoutRequest means. No index means all of the person's. So does the
+ * browser that brought the request, for those that it holds: `browsers` are the hashes of its cookies.
+ */
 async function endNamedSessions(
   broker: Broker,
   connection: Connection,
   request: LogoutRequest,
   browsers: readonly string[],
 ): Promise<void> {
-  const { table } = broker;
-  const issuedAt = request.issueInstant.getTime();
-  const subject = { nameId: request.nameId.value, indexes: request.sessionIndexes, issuedAt };
-  const acceptedFor = (connection.maxAssertionAgeSeconds + connection.clockSkewSeconds) * 1000;
-  const replayed = await atomically(table, async (transaction) => {
-    if (await wasReceived(transaction, connection.id, request.id)) return true;
-    await stageLoggedOut(transaction, connection.id, subject, issuedAt + acceptedFor);
-    return false;
+  const { id, nameId, sessionIndexes: indexes } = request;
+  // A session that came without an index may be one of those that are meant, so it ends too.
+  const hasIndex = (index?: string): boolean => indexes.length === 0 || !index || indexes.includes(index.trim());
+  const result = await endFromIdp(broker, connection, {
+    id,
+    nameId: nameId.value,
+    indexes,
+    issuedAt: request.issueInstant.getTime(),
+    candidates: () => sessionsOfNameId(broker.table, connection.id, nameId.value),
+    means: ({ idp, browser = '' }) =>
+      !!idp && isSamePerson(idp.nameId, nameId) && (hasIndex(idp.sessionIndex) || browsers.includes(browser)),
   });
-  if (replayed) refuse('replay', 'This logout request has already been used.');
-  const sessions = await sessionsMeant(table, connection.id, request, browsers);
-  if (sessions.length > 0) await endFromIdp(broker, connection, sessions);
-  else await recordLogoutProblem(broker, connection, incompleteLogout(noSession(request)));
-  // The replay marker is written last, so that a request which failed halfway can be sent again.
-  const isFirst = await atomically(table, async (transaction) => {
-    if (await wasReceived(transaction, connection.id, request.id)) return false;
-    stageReceived(transaction, connection.id, request.id, issuedAt + REPLAYABLE_MS);
-    return true;
-  });
-  if (!isFirst) refuse('replay', 'This logout request has already been used.');
+  if (result === 'replayed') refuse('replay', 'This logout request has already been used.');
+  if (result === 'no session') await recordLogoutProblem(broker, connection, incompleteLogout(noSession(request)));
 }
 
 /**

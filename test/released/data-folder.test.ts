@@ -4,12 +4,12 @@ import { expect, it } from 'vitest';
 import { DataFolder } from '../../lib/local/data-folder.ts';
 import { joinSharedDatabase } from '../../lib/local/database/shared-database.ts';
 import { cli, ROOT } from '../support/cli.ts';
-import { missing, RELEASE_01, RELEASE_02 } from './recording.ts';
+import { missing, RELEASE_01, RELEASE_02, RELEASE_03 } from './recording.ts';
 import { jsonFields } from './surface.ts';
 
 const byId = (records) => Object.fromEntries(records.map((record) => [record.Id, record]));
 
-it.each([RELEASE_01, RELEASE_02])(
+it.each([RELEASE_01, RELEASE_02, RELEASE_03])(
   "the data folder of release $version opens, and every command's JSON keeps its fields",
   { timeout: 300_000 },
   async ({ folder, facts, surface, ring }) => {

@@ -6,10 +6,10 @@ import { createProgram } from '../../lib/cli/program.ts';
 import { ROOT, scratchFolder } from '../support/cli.ts';
 import { apiCaller } from '../support/customers.ts';
 import { newWorld } from '../support/index.ts';
-import { missing, RELEASE_01, RELEASE_02 } from './recording.ts';
+import { missing, RELEASE_01, RELEASE_02, RELEASE_03 } from './recording.ts';
 import { apiFields, configurationKeys, constructNames, libraryNames } from './surface.ts';
 
-const RELEASES = [RELEASE_01, RELEASE_02];
+const RELEASES = [RELEASE_01, RELEASE_02, RELEASE_03];
 
 describe.each(RELEASES)('against release $version', ({ version, surface }) => {
   it.each(Object.entries(surface.commands))(
@@ -53,13 +53,14 @@ it('the construct keeps its props, members, outputs and routes, and replaces no 
   expect(RELEASES.flatMap(({ surface }) => missing(surface.construct, now))).toEqual([]);
 });
 
-it('the management API keeps its routes, and its answers their statuses and fields', async () => {
-  const { facts, surface } = RELEASE_02;
-  const api = apiCaller(await RELEASE_02.world(), facts.apiKey);
-  expect(missing(surface.api, await apiFields(api, facts.apiCalls))).toEqual([]);
-});
+describe.each([RELEASE_02, RELEASE_03])('against release $version', ({ facts, surface, world }) => {
+  it('the management API keeps its routes, and its answers their statuses and fields', async () => {
+    const broker = await world();
+    expect(missing(surface.api, await apiFields(apiCaller(broker, facts.apiKey), facts.apiCalls))).toEqual([]);
+  });
 
-it('a configuration file keeps its keys', () => {
-  const schema = JSON.parse(readFileSync(join(ROOT, 'config.schema.json'), 'utf8'));
-  expect(configurationKeys(schema)).toEqual(expect.arrayContaining(RELEASE_02.surface.configurationKeys));
+  it('a configuration file keeps its keys', () => {
+    const schema = JSON.parse(readFileSync(join(ROOT, 'config.schema.json'), 'utf8'));
+    expect(configurationKeys(schema)).toEqual(expect.arrayContaining(surface.configurationKeys));
+  });
 });

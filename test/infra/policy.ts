@@ -4,7 +4,7 @@ import { runSimulation } from '@cloud-copilot/iam-simulate';
 
 /** Function → its IAM statements in the last release, which a rollback restores before it restores the code. */
 export const LAST_RELEASE_POLICIES = JSON.parse(
-  readFileSync(join(import.meta.dirname, '../released/0.2/policies.json'), 'utf8'),
+  readFileSync(join(import.meta.dirname, '../released/0.3/policies.json'), 'utf8'),
 );
 
 /** Notes on each call the path that caused it. `calls` are one function's, just after it has answered `event`. */

@@ -7,12 +7,12 @@ import { BUILD_KEY, ensureIndexes, restartIndexes } from '../../lib/store/upgrad
 import { newFaultyWorld, newWorld } from '../support/index.ts';
 import { WEB } from '../support/oidc.ts';
 import { populate } from '../support/population.ts';
-import { RELEASE_01, RELEASE_02 } from './recording.ts';
+import { RELEASE_01, RELEASE_02, RELEASE_03 } from './recording.ts';
 
 const PAGE = { limit: 100 };
 const idsOf = (records) => records.map(({ Id }) => Id).sort();
 
-describe.each([RELEASE_01, RELEASE_02])('what release $version wrote', (release) => {
+describe.each([RELEASE_01, RELEASE_02, RELEASE_03])('what release $version wrote', (release) => {
   const { users, contacts } = release.facts.exported;
   const ada = users.find(({ Username }) => Username === 'ada@example.com');
   const { AccountId } = contacts.find(({ Id }) => Id === ada.ContactId);

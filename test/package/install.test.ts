@@ -1,4 +1,4 @@
-import { execFile } from 'node:child_process';
+import { execFile, execSync } from 'node:child_process';
 import { cpSync, existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { delimiter, join } from 'node:path';
@@ -12,6 +12,14 @@ const folder = mkdtempSync(join(tmpdir(), 'jit-broker-test-'));
 const checkout = join(folder, 'checkout');
 const { devDependencies } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
 
+/** The npm registry, and any proxy on the way to it, are the only hosts that a test may reach beyond loopback. */
+function registryHosts() {
+  const settings = execSync('npm config get registry https-proxy proxy', { encoding: 'utf8' }).split('\n');
+  const { HTTPS_PROXY, https_proxy } = process.env;
+  const urls = [...settings.map((line) => line.replace(/^[\w-]+=/, '')), HTTPS_PROXY, https_proxy];
+  return urls.flatMap((url) => URL.parse(url)?.hostname ?? []);
+}
+
 /** A user's shell: the machine's own Node, and nothing from this checkout's npm run. */
 const env = {
   ...Object.fromEntries(
@@ -22,6 +30,7 @@ const env = {
   PATH: process.env.PATH.split(delimiter)
     .filter((entry) => !entry.includes('node_modules'))
     .join(delimiter),
+  LOOPBACK_ONLY_EXCEPT: registryHosts().join(),
 };
 async function sh(cwd, command) {
   const result = await promisify(execFile)('sh', ['-c', command], { cwd, env, maxBuffer: 50_000_000 }).catch(

@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { BrokerError } from '../base/errors.ts';
+import type { FetchPolicy } from '../base/guarded-fetch.ts';
 import {
   type Actor,
   declaredOf,
@@ -12,7 +13,6 @@ import {
 } from '../model/entries.ts';
 import { removed, withHold } from '../model/ownership.ts';
 import type { Configuration, Connection, IdentityProvider } from '../model/settings.ts';
-import type { FetchPolicy } from '../saml/metadata/fetch-metadata.ts';
 import { noSuchEntry } from '../store/config/configuration.ts';
 import { readEntry } from '../store/config/entries.ts';
 import type { EntryOutcome } from '../store/config/write-entries.ts';

@@ -1,8 +1,8 @@
 import { publicOnly } from '../../base/addresses.ts';
 import { BrokerError, messageOf } from '../../base/errors.ts';
+import type { FetchPolicy } from '../../base/guarded-fetch.ts';
 import { type EntryState, isClient, type Owner } from '../../model/entries.ts';
 import type { Client } from '../../model/settings.ts';
-import type { FetchPolicy } from '../../saml/metadata/fetch-metadata.ts';
 
 /**
  * Checks a client's back-channel logout URI. One that came through the API is marked, so that no later request to it

@@ -1,9 +1,10 @@
 import { BrokerError } from '../../base/errors.ts';
 import { groupBy } from '../../base/groups.ts';
+import type { FetchPolicy } from '../../base/guarded-fetch.ts';
 import { inParallel } from '../../base/parallel.ts';
 import { sameSource } from '../../model/ownership.ts';
 import type { IdentityProvider, MetadataSource } from '../../model/settings.ts';
-import { type FetchPolicy, fetchMetadata } from '../../saml/metadata/fetch-metadata.ts';
+import { fetchMetadata } from '../../saml/metadata/fetch-metadata.ts';
 import { type IdpMetadata, metadataWarnings, openMetadata } from '../../saml/metadata/idp-metadata.ts';
 
 /** Few fetches run at once, because each holds up to 16 MiB while it waits to be parsed. */

@@ -1,8 +1,9 @@
 import { BrokerError, messageOf, UnavailableError } from '../../base/errors.ts';
+import type { FetchPolicy } from '../../base/guarded-fetch.ts';
 import { shorten } from '../../base/text.ts';
 import { EXPIRY_WARNING_DAYS, lastExpiry } from '../../keys/certificates.ts';
 import type { IdentityProvider } from '../../model/settings.ts';
-import { type FetchPolicy, fetchMetadata } from '../../saml/metadata/fetch-metadata.ts';
+import { fetchMetadata } from '../../saml/metadata/fetch-metadata.ts';
 import { openMetadata } from '../../saml/metadata/idp-metadata.ts';
 import { readSetting, replaceIdp } from '../../store/config/configuration.ts';
 import type { Table } from '../../store/table/table.ts';

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { FetchPolicy } from '../../saml/metadata/fetch-metadata.ts';
+import type { FetchPolicy } from '../../base/guarded-fetch.ts';
 import { readRefreshState, saveNotice, saveProgress } from '../../store/config/metadata-refresh.ts';
 import type { Table } from '../../store/table/table.ts';
 import { type ConnectionAlert, nextNotice } from './notices.ts';

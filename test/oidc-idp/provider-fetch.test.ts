@@ -1,12 +1,12 @@
 import { expect, it, onTestFinished } from 'vitest';
-import { guardedFetch } from '../../lib/oidc-idp/guarded-fetch.ts';
+import { providerFetch } from '../../lib/oidc-idp/provider-fetch.ts';
 import { startProvider } from '../support/oidc-idp.ts';
 
 it('a deployed function calls no plain HTTP, and no private address', async () => {
   const provider = await startProvider();
   onTestFinished(provider.stop);
   const get = (url, policy) =>
-    guardedFetch({ allowLoopbackHttp: false, ...policy })(url, { method: 'GET', headers: {} });
+    providerFetch({ allowLoopbackHttp: false, ...policy })(url, { method: 'GET', headers: {} });
   const url = `${provider.origin}/keys`;
   await expect(get(url)).rejects.toThrow('it is not HTTPS');
   for (const host of ['127.0.0.1', 'localhost'])
@@ -18,7 +18,7 @@ it('a deployed function calls no plain HTTP, and no private address', async () =
 it("lets the host of an operator's own issuer be private, but no other host that its discovery names", async () => {
   const provider = await startProvider();
   onTestFinished(provider.stop);
-  const get = guardedFetch({ allowLoopbackHttp: false, privateHost: '127.0.0.1' });
+  const get = providerFetch({ allowLoopbackHttp: false, privateHost: '127.0.0.1' });
   const failureAt = (host) =>
     get(provider.origin.replace('http://127.0.0.1', `https://${host}`), { method: 'GET', headers: {} }).catch(String);
   expect(await failureAt('localhost')).toContain('private or link-local');

@@ -1,9 +1,10 @@
 import { createRemoteJWKSet, type JWTVerifyGetKey, customFetch as keysFetch } from 'jose';
 import * as oauth from 'oauth4webapi';
 import { messageOf } from '../base/errors.ts';
+import { isAllowedUrl } from '../base/guarded-fetch.ts';
 import { quote } from '../base/text.ts';
 import type { OidcSettings } from '../model/settings.ts';
-import { type Fetch, guardedFetch, isAllowedUrl, type NetworkPolicy } from './guarded-fetch.ts';
+import { type Fetch, type NetworkPolicy, providerFetch } from './provider-fetch.ts';
 import { type OidcCheck, OidcRefusal, refuse } from './refusals.ts';
 
 /** An OpenID Connect provider, as its discovery document describes it. */
@@ -34,7 +35,7 @@ export async function checked<T>(check: OidcCheck, what: string, step: () => T |
 export async function discover({ issuer, publicOnly }: OidcSettings, network: NetworkPolicy): Promise<Provider> {
   // An operator vouches only for the host that they wrote. Any other host is the choice of whoever runs the provider.
   const policy = { ...network, privateHost: publicOnly ? undefined : new URL(issuer).hostname };
-  const fetch = guardedFetch(policy);
+  const fetch = providerFetch(policy);
   const transport = { [oauth.customFetch]: fetch, [oauth.allowInsecureRequests]: policy.allowLoopbackHttp };
   const what = `The discovery document of ${issuer}`;
   const metadata = await checked('provider', what, async () => {

@@ -5,7 +5,7 @@ import { KEY_CACHE_MS, type KeyRing, type KeyStore } from '../keys/key-ring.ts';
 import { mayUse } from '../model/access.ts';
 import { CONSOLE_CLIENT_ID, consoleClient } from '../model/console.ts';
 import { type Branding, type Client, type Connection, DEFAULT_HISTORY_DAYS, type Org } from '../model/settings.ts';
-import type { NetworkPolicy } from '../oidc-idp/guarded-fetch.ts';
+import type { NetworkPolicy } from '../oidc-idp/provider-fetch.ts';
 import type { Table } from '../store/table/table.ts';
 import type { Cache } from './cache.ts';
 import { ConfigCache } from './config-cache.ts';

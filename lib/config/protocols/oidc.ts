@@ -1,10 +1,10 @@
 import { publicOnly } from '../../base/addresses.ts';
 import { BrokerError, messageOf } from '../../base/errors.ts';
+import type { FetchPolicy } from '../../base/guarded-fetch.ts';
 import { type Declared, type EntryState, isConnection, type Owner, plain } from '../../model/entries.ts';
 import { DEFAULT_SCOPES, isEntra, isGoogle, oidcIdp, relyingParty, sendsSecret } from '../../model/oidc-idp.ts';
 import type { IdentityProvider } from '../../model/settings.ts';
 import { OIDC_CHECKS } from '../../oidc-idp/refusals.ts';
-import type { FetchPolicy } from '../../saml/metadata/fetch-metadata.ts';
 import type { Report } from '../file/problems.ts';
 import type { IdpInput, Protocol } from '../protocols.ts';
 

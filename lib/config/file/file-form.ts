@@ -25,5 +25,3 @@ export function fileForm<K extends EntryKind>(value: EntryOf[K]): ConfigurationE
 
 /** An entry's strong HTTP entity tag. It is made from the file form, so a refresh of metadata does not change it. */
 export const etagOf = (entry: object): string => `"${sha256(JSON.stringify(entry)).slice(0, 22)}"`;
-
-export const idpForm = (idp: Parameters<typeof protocolOf>[0]): object => protocolOf(idp).fileForm(idp);

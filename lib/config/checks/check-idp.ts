@@ -1,1 +1,0 @@
-export { idpByHand } from '../protocols/saml.ts';

@@ -5,11 +5,8 @@ import { Queue, QueueEncryption } from 'aws-cdk-lib/aws-sqs';
 import { Construct } from 'constructs';
 import { HISTORY_PARTITION_PREFIXES } from '../lib/aws/login-events.ts';
 import { ENTRY_KINDS } from '../lib/model/entries.ts';
-import { CHANGE_PARTITION_PREFIX } from '../lib/store/config/changes.ts';
+import { ITEMS } from '../lib/store/catalogue.ts';
 import { listPartition } from '../lib/store/config/entries.ts';
-import { RECORD_PARTITION_PREFIX } from '../lib/store/records/directory.ts';
-import { PUSH_PARTITION_PREFIX } from '../lib/store/scim/push-history.ts';
-import { TABLE_ACCESS } from './access.ts';
 import { brokerFunction } from './broker-function.ts';
 import { acknowledge } from './nag.ts';
 import type { Settings } from './props.ts';
@@ -49,13 +46,13 @@ export class ChangeFeed extends Construct {
       },
     });
     this.bus.grantPutEventsTo(this.publisher);
-    storage.grantTable(this.publisher, TABLE_ACCESS.publish);
+    storage.grantTable(this.publisher, 'publish');
     followTable(this.publisher, storage.table, {
       filters: [
-        { dynamodb: inPartitions(RECORD_PARTITION_PREFIX) },
-        { eventName: FilterRule.isEqual('INSERT'), dynamodb: inPartitions(CHANGE_PARTITION_PREFIX) },
+        { dynamodb: inPartitions(ITEMS.record.prefix) },
+        { eventName: FilterRule.isEqual('INSERT'), dynamodb: inPartitions(ITEMS.change.prefix) },
         { dynamodb: { Keys: { pk: { S: ENTRY_KINDS.map(listPartition) } } } },
-        { eventName: FilterRule.or('INSERT', 'MODIFY'), dynamodb: inPartitions(PUSH_PARTITION_PREFIX) },
+        { eventName: FilterRule.or('INSERT', 'MODIFY'), dynamodb: inPartitions(ITEMS.push.prefix) },
         ...(settings.loginEvents ? [LOGINS] : []),
       ],
       deadLetters: this.deadLetters,

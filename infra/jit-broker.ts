@@ -11,8 +11,8 @@ import { STACK_OUTPUTS } from '../lib/aws/contract.ts';
 import { relyingParty } from '../lib/model/oidc-idp.ts';
 import type { Configuration } from '../lib/model/settings.ts';
 import { serviceProvider } from '../lib/saml/metadata/service-provider.ts';
+import type { FunctionName } from '../lib/store/table/item-kind.ts';
 import manifest from '../package.json' with { type: 'json' };
-import { TABLE_ACCESS } from './access.ts';
 import { brokerFunction, codeNameOf, type FunctionOptions, functionsIn } from './broker-function.ts';
 import { ChangeFeed } from './change-feed.ts';
 import { checkedConfiguration, forTemplate } from './configuration.ts';
@@ -55,9 +55,9 @@ export class JitBroker extends Construct {
 
     const TABLE_NAME = storage.table.tableName;
     const KEYS_SECRET_ARN = storage.secret.secretArn;
-    const withTable = (name: keyof typeof TABLE_ACCESS, options: FunctionOptions): LambdaFunction => {
+    const withTable = (name: FunctionName, options: FunctionOptions): LambdaFunction => {
       const lambda = brokerFunction(this, name, settings, options);
-      storage.grantTable(lambda, TABLE_ACCESS[name]);
+      storage.grantTable(lambda, name);
       return lambda;
     };
     // API Gateway waits 30 seconds. Memory is high because it buys CPU, which is what a signature takes.

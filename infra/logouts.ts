@@ -4,10 +4,7 @@ import { SqsEventSource } from 'aws-cdk-lib/aws-lambda-event-sources';
 import { Queue, QueueEncryption } from 'aws-cdk-lib/aws-sqs';
 import { Construct } from 'constructs';
 import { MAX_TRIES } from '../lib/sessions/logout/logout-jobs.ts';
-import { RECORD_PARTITION_PREFIX } from '../lib/store/records/directory.ts';
-import { CONNECTION_EPOCH_SORT_KEY } from '../lib/store/sessions/connection-epoch.ts';
-import { SESSION_PARTITION_PREFIX } from '../lib/store/sessions/sessions.ts';
-import { TABLE_ACCESS } from './access.ts';
+import { ITEMS } from '../lib/store/catalogue.ts';
 import { brokerFunction, type FunctionOptions } from './broker-function.ts';
 import { acknowledge } from './nag.ts';
 import type { Settings } from './props.ts';
@@ -53,7 +50,7 @@ export class Logouts extends Construct {
       recursiveLoop: RecursiveLoop.ALLOW,
       environment: { ...environment, LOGOUT_QUEUE_URL: queue.queueUrl },
     });
-    storage.grantTable(lambda, TABLE_ACCESS.logout);
+    storage.grantTable(lambda, 'logout');
     storage.grantKeys(lambda, 'read');
     queue.grant(lambda, 'sqs:SendMessage');
     lambda.addEventSource(
@@ -62,9 +59,9 @@ export class Logouts extends Construct {
     followTable(lambda, storage.table, {
       // A filter cannot compare two images, so the function sees every change to a user.
       filters: [
-        { ...inPartitions(RECORD_PARTITION_PREFIX), OldImage: { sessionEpoch: { S: FilterRule.exists() } } },
-        { ...inPartitions(SESSION_PARTITION_PREFIX), NewImage: { untold: { BOOL: FilterRule.exists() } } },
-        { Keys: { sk: { S: FilterRule.isEqual(CONNECTION_EPOCH_SORT_KEY) } } },
+        { ...inPartitions(ITEMS.record.prefix), OldImage: { sessionEpoch: { S: FilterRule.exists() } } },
+        { ...inPartitions(ITEMS.session.prefix), NewImage: { untold: { BOOL: FilterRule.exists() } } },
+        { Keys: { sk: { S: FilterRule.isEqual(ITEMS.connectionEpoch.key({ connection: '' }).sk) } } },
       ].map((dynamodb) => ({ dynamodb })),
       deadLetters: this.streamFailures,
     });

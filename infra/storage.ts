@@ -12,26 +12,13 @@ import { Grant, type IGrantable } from 'aws-cdk-lib/aws-iam';
 import type { IKey } from 'aws-cdk-lib/aws-kms';
 import { CfnSecret, type ISecret, Secret } from 'aws-cdk-lib/aws-secretsmanager';
 import { Construct } from 'constructs';
+import type { FunctionName } from '../lib/store/table/item-kind.ts';
 import { TABLE_LAYOUT } from '../lib/store/table/items.ts';
+import { tableAccess } from './access.ts';
 import { acknowledge } from './nag.ts';
 import type { Settings } from './props.ts';
 
-/** DynamoDB action → the partition keys that it may touch. One that ends in `#` is a prefix. */
-export type TableAccess = Partial<
-  Record<'BatchGetItem' | 'GetItem' | 'Query' | 'PutItem' | 'UpdateItem' | 'DeleteItem', string[]>
->;
-
 const text = (name: string) => ({ name, type: AttributeType.STRING });
-
-/**
- * A transaction needs the permission of each action inside it. AWS does not say whether that action is checked against
- * its own keys or against all of the transaction's, so puts and deletes share one list.
- */
-function forTransactions(access: TableAccess): TableAccess {
-  if (!access.PutItem || !access.DeleteItem) return access;
-  const written = [...new Set([...access.PutItem, ...access.DeleteItem])];
-  return { ...access, PutItem: written, DeleteItem: written };
-}
 
 /**
  * The table and the keys, which must never be lost. Changing a construct ID here would make CloudFormation replace
@@ -92,8 +79,8 @@ export class Storage extends Construct {
     return Secret.fromSecretAttributes(this, 'KeysSecret', { secretCompleteArn: secret.ref, encryptionKey: key });
   }
 
-  grantTable(grantee: IGrantable, access: TableAccess): void {
-    for (const [action, keys] of Object.entries(forTransactions(access))) {
+  grantTable(grantee: IGrantable, name: FunctionName): void {
+    for (const [action, keys] of Object.entries(tableAccess(name))) {
       const patterns = keys.map((key) => (key.endsWith('#') ? `${key}*` : key));
       Grant.addToPrincipal({
         grantee,

@@ -1,10 +1,13 @@
+import { lastExpiry } from '../keys/certificates.ts';
+import { bornAt, type EntryState, isConnection } from '../model/entries.ts';
+import type { Copies } from './config/entries.ts';
 import { type ItemBody, TABLE_LAYOUT } from './table/items.ts';
 import type { Table } from './table/table.ts';
 
 /**
  * The connections that may need an operator's attention, without reading the others. An item that is written anyway
- * carries a mark, which lists it in the history index under a reason and a time. A mark only points: its reader checks
- * the connection again.
+ * carries a mark, which lists it in the history index under a reason and a time. Its reader checks the connection
+ * again.
  */
 
 export type AttentionReason = 'logins' | 'expiry' | 'scim' | 'draft';
@@ -25,6 +28,18 @@ const partitionOf = (reason: AttentionReason): string => `~attention#${reason}`;
 export function attentionMark(reason: AttentionReason, connection: string, instant: string): ItemBody {
   return { historyKey: partitionOf(reason), historyTime: `${instant.slice(0, 16)}:00.000Z#${connection}` };
 }
+
+/** The mark on a connection's entry item, which lists it among the drafts or by the end of its certificates. */
+export function markOf(state: EntryState | undefined): ItemBody | undefined {
+  const connection = state?.value;
+  if (!isConnection(connection) || connection.held) return undefined;
+  if (connection.draft) return attentionMark('draft', connection.id, new Date(bornAt(connection)).toISOString());
+  const end = connection.enabled && lastExpiry(connection.idp);
+  return end ? attentionMark('expiry', connection.id, end) : undefined;
+}
+
+/** Whether an entry item is from a release that wrote no marks. */
+export const lacksMark = ({ item }: Copies): boolean => !item?.historyKey && markOf(item?.state) !== undefined;
 
 /** Lists each marked connection once, with the first of its marks in the order asked for. */
 export async function listMarks(

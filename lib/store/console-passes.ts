@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { hashMatches, newSecret, sha256 } from '../base/secrets.ts';
 import type { ConsoleRole } from '../model/console.ts';
 import type { SessionName } from '../model/sessions.ts';
+import { ITEMS } from './catalogue.ts';
 import { epochSeconds, type ItemKey } from './table/items.ts';
 import type { Transaction } from './table/transaction.ts';
 
@@ -18,7 +19,7 @@ export interface Pass {
   readonly holder: { readonly role: ConsoleRole; readonly name?: string } | { readonly session: SessionName };
 }
 
-const keyOf = (id: string): ItemKey => ({ pk: `console#${id}`, sk: 'pass' });
+const keyOf = (id: string): ItemKey => ITEMS.consolePass.key({ id });
 
 export const newPassId = (): string => randomBytes(8).toString('hex');
 

@@ -1,19 +1,17 @@
 import { RECORD_KINDS } from '../model/records.ts';
+import { ITEMS } from './catalogue.ts';
 import { countPartitions } from './logins/daily-counts.ts';
 import { listLogins } from './logins/history.ts';
 import { loginIndexItems } from './logins/login-index.ts';
-import { type LoginItem, loginKey, ringPartition, signpostPartition } from './logins/logins.ts';
-import { connectionTag } from './logins/refusal-ids.ts';
+import { type LoginItem, loginKey, ringPartition, ringTagKey } from './logins/logins.ts';
 import { consumeRequest, readRequest } from './logins/requests.ts';
 import { removalLockPartition } from './records/account-removal-lock.ts';
-import { inDirectory, type RecordItem, recordPartition, subjectIn } from './records/directory.ts';
+import { inDirectory, type RecordItem, subjectIn } from './records/directory.ts';
 import { subjectKey } from './records/subjects.ts';
 import { pushPartitions } from './scim/push-history.ts';
 import { groupPartitions, ownerOf } from './scim/pushed-groups.ts';
 import { personPartition } from './scim/pushed-users.ts';
-import { sweepKey } from './scim/user-list.ts';
-import { connectionEpochKey } from './sessions/connection-epoch.ts';
-import { pointerPartition, userPartition } from './sessions/sessions.ts';
+import { userPartition } from './sessions/sessions.ts';
 import { type Item, type ItemKey, SHARDS } from './table/items.ts';
 import type { Table } from './table/table.ts';
 import { atomically } from './table/transaction.ts';
@@ -47,12 +45,14 @@ async function itemsIn(table: Table, partitions: readonly string[]): Promise<Ite
 const usersOf = (table: Table, org: string): Promise<RecordItem[]> =>
   itemsIn(
     table,
-    SHARDS.map((shard) => recordPartition(org, 'User', shard)),
+    SHARDS.map((shard) => ITEMS.record.partition({ org, kind: 'User', shard })),
   ) as Promise<RecordItem[]>;
 
 /** Deletes an org's records. Each is erased first, because that removes its unique keys and tells subscribers. */
 export async function purgeRecords(table: Table, org: string): Promise<void> {
-  const partitions = RECORD_KINDS.flatMap((kind) => SHARDS.map((shard) => recordPartition(org, kind, shard)));
+  const partitions = RECORD_KINDS.flatMap((kind) =>
+    SHARDS.map((shard) => ITEMS.record.partition({ org, kind, shard })),
+  );
   const items = (await itemsIn(table, partitions)) as RecordItem[];
   for (const { kind, id, record } of items)
     if (record) await inDirectory(table, org, (changeSet) => changeSet.remove(kind, id));
@@ -69,13 +69,12 @@ export async function purgeLogins(
 ): Promise<void> {
   const listed = await listLogins(table, connection, { limit: 1000 }, new Date(0));
   const ids = new Set([...known.logins, ...listed.map(({ id }) => id)]);
-  const signpost = { pk: signpostPartition(connectionTag(connection)), sk: connection };
   const items = [
     ...(await table.getMany([...ids].map(loginKey))),
     ...((await itemsIn(table, [ringPartition(connection), ...countPartitions(connection)])) as Item[]),
   ];
-  const lookups = (items as LoginItem[]).flatMap((item) => (item.entry ? loginIndexItems(item, item.entry, 0) : []));
-  await deleteItems(table, [...lookups.map(([key]) => key), ...items, signpost]);
+  const indexItems = (items as LoginItem[]).flatMap((item) => (item.entry ? loginIndexItems(item, item.entry, 0) : []));
+  await deleteItems(table, [...indexItems.map(([key]) => key), ...items, ringTagKey(connection)]);
   await atomically(table, async (transaction) => {
     const requests = await Promise.all([...known.requests].map((id) => readRequest(transaction, connection, id)));
     for (const request of requests) if (request) consumeRequest(transaction, request);
@@ -89,7 +88,7 @@ export async function purgeLogins(
 export async function purgePushes(table: Table, org: string, connection: string): Promise<void> {
   const users = await usersOf(table, org);
   const partitions = [...users.map(({ id }) => personPartition(org, id)), ...pushPartitions(org, connection)];
-  await deleteItems(table, [...(await itemsIn(table, partitions)), sweepKey(org)]);
+  await deleteItems(table, [...(await itemsIn(table, partitions)), ITEMS.userSweep.key({ org })]);
   await purgeGroups(table, org, ownerOf({ id: connection, identityScope: connection }));
 }
 
@@ -104,7 +103,7 @@ export async function purgeSessions(table: Table, org: string, connection: strin
   const users = await usersOf(table, org);
   const partitions = [
     ...users.map(({ id }) => userPartition(org, id)),
-    ...SHARDS.map((shard) => pointerPartition(connection, shard)),
+    ...SHARDS.map((shard) => ITEMS.sessionIndex.partition({ connection, shard })),
   ];
   await deleteItems(table, await itemsIn(table, partitions));
 }
@@ -113,4 +112,4 @@ export async function purgeSessions(table: Table, org: string, connection: strin
  * Deletes the connection session epoch. Call it after removing the connection, because the removal writes that item.
  */
 export const purgeConnectionEpoch = (table: Table, connection: string): Promise<void> =>
-  deleteItems(table, [connectionEpochKey(connection)]);
+  deleteItems(table, [ITEMS.connectionEpoch.key({ connection })]);

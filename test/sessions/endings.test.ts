@@ -4,8 +4,9 @@ import { Broker } from '../../lib/runtime/broker.ts';
 import { Cache } from '../../lib/runtime/cache.ts';
 import { LOGOUT_EVENT, sendLogoutToken } from '../../lib/sessions/logout/back-channel.ts';
 import { jobsAfter, runJob } from '../../lib/sessions/logout/logout-jobs.ts';
+import { ITEMS } from '../../lib/store/catalogue.ts';
 import { entryKey } from '../../lib/store/config/entries.ts';
-import { pointerPartition, stageSession } from '../../lib/store/sessions/sessions.ts';
+import { stageSession } from '../../lib/store/sessions/sessions.ts';
 import { openLocalStream } from '../../lib/store/table/local-stream.ts';
 import { locateTable } from '../../lib/store/table/location.ts';
 import { atomically, newItem } from '../../lib/store/table/transaction.ts';
@@ -259,7 +260,8 @@ it("a connection's sessions are ended a page at a time", async () => {
   }
   await world.configuration.disable('idp');
   const job = { type: 'connection', connection: 'idp', shard: pointer.pk.at(-1) };
-  const left = async () => (await world.table.sortKeys(pointerPartition('idp', job.shard))).length;
+  const left = async () =>
+    (await world.table.sortKeys(ITEMS.sessionIndex.partition({ connection: 'idp', shard: job.shard }))).length;
   const [next] = await runJob(brokerOf(world), job, {});
   expect(await left()).toBe(16);
   expect([await runJob(brokerOf(world), next, {}), await left()]).toEqual([[], 0]);

@@ -3,7 +3,10 @@ import { reindex } from '../../lib/store/upgrade/reindex-entries.ts';
 import { apiOf, applyFile, customer, deploy, routeOf, writeAsReleased } from '../support/customers.ts';
 import { atRates, seededRandom } from '../support/fault-proxy.ts';
 import { newFaultyWorld, ORG } from '../support/index.ts';
+import { checkItemKindsAfterAll } from '../support/item-kinds.ts';
 import { WEB } from '../support/oidc.ts';
+
+checkItemKindsAfterAll();
 
 /** Deploys, rollbacks, `apply` and API writes, beside a plain account of who has asked for what. */
 

@@ -2,6 +2,9 @@ import { expect, it } from 'vitest';
 import { at, cli, scratchFolder, startCli, startDev } from '../support/cli.ts';
 import { startFaultProxy } from '../support/fault-proxy.ts';
 import { endpoint, IDP, newWorld, ORG, person } from '../support/index.ts';
+import { checkItemKindsAfterAll } from '../support/item-kinds.ts';
+
+checkItemKindsAfterAll();
 
 const KILLS = Number(process.env.MODEL_KILLS ?? 2);
 const rounds = Array.from({ length: KILLS }, (_, round) => [round, round % 2 === 0 ? 'before' : 'after']);

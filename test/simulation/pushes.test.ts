@@ -8,8 +8,11 @@ import { locateTable } from '../../lib/store/table/location.ts';
 import { Table } from '../../lib/store/table/table.ts';
 import { seededRandom, startFaultProxy } from '../support/fault-proxy.ts';
 import { endpoint, newWorld } from '../support/index.ts';
+import { checkItemKindsAfterAll } from '../support/item-kinds.ts';
 import { asserted, CUSTOMER, replace, scimCaller, scimClient, scimUser } from '../support/scim.ts';
 import { interleave, someOrderGives, sorted } from './interleaving.ts';
+
+checkItemKindsAfterAll();
 
 const OPERATIONS = Number(process.env.MODEL_OPERATIONS ?? 150);
 const [ROUNDS, WIDTH] = [10, 3];

@@ -11,8 +11,11 @@ import { Table } from '../../lib/store/table/table.ts';
 import { importText } from '../support/csv.ts';
 import { seededRandom, startFaultProxy } from '../support/fault-proxy.ts';
 import { endpoint, newWorld, OWNER, person } from '../support/index.ts';
+import { checkItemKindsAfterAll } from '../support/item-kinds.ts';
 import { interleave, someOrderGives, sorted } from './interleaving.ts';
 import { step } from './rules.ts';
+
+checkItemKindsAfterAll();
 
 const OPERATIONS = Number(process.env.MODEL_OPERATIONS ?? 300);
 const SEED = Number(process.env.MODEL_SEED ?? 1);

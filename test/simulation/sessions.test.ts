@@ -12,9 +12,12 @@ import { locateTable } from '../../lib/store/table/location.ts';
 import { Table } from '../../lib/store/table/table.ts';
 import { seededRandom, startFaultProxy } from '../support/fault-proxy.ts';
 import { endpoint, httpClient, newWorld, person } from '../support/index.ts';
+import { checkItemKindsAfterAll } from '../support/item-kinds.ts';
 import { authnRequestIn, authorize, redeem } from '../support/oidc.ts';
 import { APP, followLogouts, isLive, newApplication, refresh, revoke } from '../support/sessions.ts';
 import { interleave, someOrderGives, sorted } from './interleaving.ts';
+
+checkItemKindsAfterAll();
 
 const OPERATIONS = Number(process.env.MODEL_OPERATIONS ?? 240);
 const SEED = Number(process.env.MODEL_SEED ?? 1);

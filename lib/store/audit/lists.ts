@@ -1,13 +1,11 @@
 import type { RecordKind } from '../../model/records.ts';
-import { digest, SHARDS } from '../table/items.ts';
+import { ITEMS } from '../catalogue.ts';
+import { digest, type ItemKey, SHARDS } from '../table/items.ts';
 
 /**
  * The audit trail is stored as lists, one for each way to filter it, and an entry is copied into each list that it
  * belongs to. A list is sorted by entry ID, which starts with the time.
  */
-
-/** The trail shares the prefix of configuration events, so every function that may write an event may write its entry. */
-export const AUDIT_PREFIX = 'change#audit#';
 
 export const auditList = {
   all: 'all',
@@ -22,8 +20,10 @@ export const auditList = {
 export const isSharded = (list: string): boolean => list === auditList.all || list.startsWith('org#');
 
 export const partitionsOf = (list: string): string[] =>
-  isSharded(list) ? SHARDS.map((shard) => `${AUDIT_PREFIX}${list}#${shard}`) : [AUDIT_PREFIX + list];
+  (isSharded(list) ? SHARDS.map((shard) => `${list}#${shard}`) : [list]).map((name) =>
+    ITEMS.auditEntry.partition({ list: name }),
+  );
 
-/** The partition of a list that holds an entry. The last digit of an entry's ID is random, and serves as its shard. */
-export const partitionFor = (list: string, entryId: string): string =>
-  isSharded(list) ? `${AUDIT_PREFIX}${list}#${entryId.at(-1)}` : AUDIT_PREFIX + list;
+/** The key of an entry's copy in a list. The last digit of the entry's ID is random, and serves as its shard. */
+export const keyInList = (list: string, auditId: string): ItemKey =>
+  ITEMS.auditEntry.key({ list: isSharded(list) ? `${list}#${auditId.at(-1)}` : list, auditId });

@@ -1,6 +1,7 @@
 import type { Actor } from '../../model/entries.ts';
 import { changedFields, type DirectoryRecord, type RecordKind, type User } from '../../model/records.ts';
-import { RECORD_PARTITION_PREFIX, type RecordItem } from '../records/directory.ts';
+import { ITEMS } from '../catalogue.ts';
+import type { RecordItem } from '../records/directory.ts';
 import type { Table } from '../table/table.ts';
 import { atomically, type Transaction } from '../table/transaction.ts';
 import { auditList } from './lists.ts';
@@ -21,7 +22,7 @@ interface RecordChange {
 
 function recordChangesIn(transaction: Transaction): RecordChange[] {
   return transaction.writes().flatMap(({ key, item }) => {
-    if (!item || !key.pk.startsWith(RECORD_PARTITION_PREFIX)) return [];
+    if (!item || !ITEMS.record.has(key)) return [];
     const { org, kind, id, version, record: after } = item as RecordItem;
     const stored = transaction.seen(key) as RecordItem | undefined;
     // A commit also rewrites a person's unchanged records, and leaves their version as it was.

@@ -1,12 +1,13 @@
 import { randomBytes } from 'node:crypto';
 import { type AuditEntry, DEFAULT_AUDIT_DAYS } from '../../model/audit.ts';
 import { type Actor, plain } from '../../model/entries.ts';
+import { ITEMS } from '../catalogue.ts';
 import { stageChange } from '../config/changes.ts';
-import { epochSeconds, type Item, type ItemKey } from '../table/items.ts';
+import { epochSeconds, type Item } from '../table/items.ts';
 import { merged, pageSizePerShard } from '../table/shards.ts';
 import type { Table } from '../table/table.ts';
 import { atomically, type Transaction } from '../table/transaction.ts';
-import { AUDIT_PREFIX, auditList, isSharded, partitionFor, partitionsOf } from './lists.ts';
+import { auditList, isSharded, keyInList, partitionsOf } from './lists.ts';
 
 /** A change as its operation knows it. */
 export interface AuditedChange extends Pick<AuditEntry, 'actor' | 'org' | 'connection' | 'changedKeys'> {
@@ -23,7 +24,7 @@ interface AuditItem extends Item {
 }
 
 export const AUDIT_ID_PATTERN = /^\d{13}-[0-9a-f]{20}$/;
-export const RETENTION_KEY: ItemKey = { pk: `${AUDIT_PREFIX}retention`, sk: 'days' };
+const RETENTION_KEY = ITEMS.auditDays.key({});
 
 /** The count keeps the entries that one process makes within a millisecond in order. */
 let count = 0;
@@ -32,11 +33,13 @@ const idPrefix = (time: Date): string => String(Math.max(time.getTime(), 0)).pad
 const newEntryId = (time: Date): string =>
   `${idPrefix(time)}-${(count++).toString(16).padStart(10, '0')}${randomBytes(5).toString('hex')}`;
 
-/** An operator is a user who can be erased, so the trail keeps only their ID. Their name is looked up when it is read. */
+/**
+ * An operator is a user who can be erased, so the trail keeps only their ID. Their name is looked up when it is read.
+ */
 const storedActor = (actor: Actor): Actor => (actor.type === 'operator' ? { ...actor, name: undefined } : actor);
 
 /** The retention from before this commit, so that the entry which shortens it is still kept for the longer time. */
-export async function retentionDays(transaction: Transaction): Promise<number> {
+async function retentionDays(transaction: Transaction): Promise<number> {
   return ((await transaction.get(RETENTION_KEY))?.days as number | undefined) ?? DEFAULT_AUDIT_DAYS;
 }
 
@@ -63,7 +66,7 @@ export async function stageAuditEntry(
   if (audit.connection) lists.push(auditList.connection(audit.connection));
   const expiresAt = epochSeconds(now.getTime() + (await retentionDays(transaction)) * 86_400_000);
   for (const list of onlyOwnLists ? ownLists : lists)
-    transaction.put({ pk: partitionFor(list, audit.id), sk: audit.id }, { audit, lists, expiresAt });
+    transaction.put(keyInList(list, audit.id), { audit, lists, expiresAt });
 }
 
 /**

@@ -2,7 +2,8 @@ import { randomUUID } from 'node:crypto';
 import { type Actor, isConnection } from '../../model/entries.ts';
 import { formerHomeOf } from '../../model/identity-scope.ts';
 import { stageAuditEntry } from '../audit/trail.ts';
-import { epochSeconds, type Item } from '../table/items.ts';
+import { ITEMS } from '../catalogue.ts';
+import type { Item } from '../table/items.ts';
 import type { Transaction } from '../table/transaction.ts';
 import { type EntryItem, entryKey } from './entries.ts';
 
@@ -41,11 +42,6 @@ export interface ChangeItem extends Item {
   readonly change: ConfigurationChange & { readonly changeId: string; readonly time: string };
 }
 
-export const CHANGE_PARTITION_PREFIX = 'change#';
-
-/** A change item can expire soon, because it is written only to reach the stream, which keeps its own copy. */
-const LIFETIME_MS = 3_600_000;
-
 /** The org that a connection has after this commit, or had when it was removed. */
 async function orgOf(transaction: Transaction, connection: string): Promise<string | undefined> {
   const key = entryKey({ kind: 'connection', id: connection });
@@ -67,12 +63,9 @@ async function stageInTrail(transaction: Transaction, change: ConfigurationChang
  */
 export function stageChange(transaction: Transaction, change: ConfigurationChange): void {
   const changeId = randomUUID();
-  transaction.put(
-    { pk: CHANGE_PARTITION_PREFIX + changeId, sk: 'change' },
-    {
-      change: { ...change, changeId, time: new Date().toISOString() },
-      expiresAt: epochSeconds(Date.now() + LIFETIME_MS),
-    },
-  );
+  transaction.put(ITEMS.change.key({ id: changeId }), {
+    change: { ...change, changeId, time: new Date().toISOString() },
+    expiresAt: ITEMS.change.expiresAt(),
+  });
   transaction.beforeCommit(() => stageInTrail(transaction, change));
 }

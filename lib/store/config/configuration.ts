@@ -3,6 +3,7 @@ import { BrokerError } from '../../base/errors.ts';
 import { quote } from '../../base/text.ts';
 import { ENTRY_KINDS, type EntryKind, type EntryOf, type EntryState, type Owner } from '../../model/entries.ts';
 import { type Connection, type IdentityProvider, isId } from '../../model/settings.ts';
+import { ITEMS } from '../catalogue.ts';
 import type { ItemKey } from '../table/items.ts';
 import type { Table } from '../table/table.ts';
 import { newItem } from '../table/transaction.ts';
@@ -25,9 +26,7 @@ export type SettingKind = keyof Settings;
 
 const isEntryKind = (kind: SettingKind): kind is EntryKind => ENTRY_KINDS.some((known) => known === kind);
 
-export function settingKey(kind: Exclude<SettingKind, EntryKind>, id: string): ItemKey {
-  return { pk: listPartition(kind), sk: id };
-}
+export const settingKey = (kind: Exclude<SettingKind, EntryKind>, id: string): ItemKey => ITEMS[kind].key({ id });
 
 /** Reads a setting for an operator, without a cache. A request reads entries through its `Broker` instead. */
 export async function readSetting<K extends SettingKind>(
@@ -38,7 +37,7 @@ export async function readSetting<K extends SettingKind>(
   if (!isId(id)) return undefined;
   const found = isEntryKind(kind)
     ? await readEntry(table, kind, id)
-    : await table.get({ pk: listPartition(kind), sk: id });
+    : await table.get(ITEMS[kind as Exclude<SettingKind, EntryKind>].key({ id }));
   return found?.value as Settings[K] | undefined;
 }
 
@@ -53,7 +52,7 @@ export function noSuchEntry(kind: SettingKind, id: string, hint = ''): BrokerErr
 }
 
 /** Reads a setting that must exist. If it does not, the error lists some IDs that do. */
-export async function requireSetting<K extends SettingKind>(table: Table, kind: K, id: string): Promise<Settings[K]> {
+export async function requireSetting<K extends EntryKind>(table: Table, kind: K, id: string): Promise<Settings[K]> {
   const value = await readSetting(table, kind, id);
   if (value) return value;
   const known = await table.sortKeys(listPartition(kind), { limit: 20 });
@@ -83,7 +82,7 @@ export async function replaceIdp(
   from: IdentityProvider,
   to: IdentityProvider,
 ): Promise<boolean> {
-  // The refresh function may not write routing items. So if an entry's routing items are out of date, it waits for its
+  // The refresh function may not write index items. So if an entry's index items are out of date, it waits for its
   // next run.
   const [copies = {}] = await readAllCopies(table, [{ kind: 'connection', id }]);
   if (copies.item && (!agree(copies) || copies.item.unsettled)) return false;

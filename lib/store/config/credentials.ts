@@ -4,6 +4,7 @@ import { hashMatches, newSecret, sha256 } from '../../base/secrets.ts';
 import { quote } from '../../base/text.ts';
 import { type Actor, plain } from '../../model/entries.ts';
 import { type Connection, ID_PATTERN } from '../../model/settings.ts';
+import { ITEMS } from '../catalogue.ts';
 import { digest, epochSeconds, type Item, type ItemKey, SHARDS } from '../table/items.ts';
 import type { Table } from '../table/table.ts';
 import { atomically } from '../table/transaction.ts';
@@ -12,14 +13,15 @@ import { type EntryItem, entryKey } from './entries.ts';
 import { sharesOrg } from './entry-index.ts';
 
 /**
- * API keys, SCIM tokens and set-up links. A secret looks like `jbscim_okta.3f9a1c0b5d7e2a46.RANDOM`: its kind, its ID and
- * 256 random bits. The ID of a connection's credential starts with the connection's, which is how one read finds both.
+ * API keys, SCIM tokens and set-up links. A secret looks like `jbscim_okta.3f9a1c0b5d7e2a46.RANDOM`: its kind, its ID
+ * and 256 random bits. The ID of a connection's credential starts with the connection's, which is how one read finds
+ * both.
  */
 
 const KINDS = {
-  'api-key': { prefix: 'jbkey_', partition: 'apiKey#' },
-  'scim-token': { prefix: 'jbscim_', partition: 'scimToken#' },
-  'setup-link': { prefix: 'jbsetup_', partition: 'setupLink#' },
+  'api-key': { prefix: 'jbkey_', item: ITEMS.apiKey },
+  'scim-token': { prefix: 'jbscim_', item: ITEMS.scimToken },
+  'setup-link': { prefix: 'jbsetup_', item: ITEMS.setupLink },
 } as const;
 
 export type CredentialKind = keyof typeof KINDS;
@@ -51,15 +53,17 @@ interface CredentialItem extends Item {
   readonly incarnation?: string;
 }
 
-const partitionOf = (kind: CredentialKind, connection = ''): string =>
-  KINDS[kind].partition + digest(connection).charAt(0);
+const shardOf = (connection = ''): string => digest(connection).charAt(0);
 
 /** Finds a credential's key from its ID. It gives undefined for text that cannot be an ID of that kind. */
 function locate(kind: CredentialKind, id: string): { key: ItemKey; connection?: string } | undefined {
   const [, connection, random] = /^(?:(.+)\.)?([0-9a-f]{16})$/.exec(id) ?? [];
   const fits = kind === 'api-key' ? connection === undefined : ID_PATTERN.test(connection ?? '');
   if (!random || !fits) return undefined;
-  return { key: { pk: partitionOf(kind, connection), sk: `${connection ?? ''}#${random}` }, connection };
+  return {
+    key: KINDS[kind].item.key({ shard: shardOf(connection), connection: connection ?? '', random }),
+    connection,
+  };
 }
 
 const hasExpired = ({ expiresAt }: Credential, now: Date): boolean =>
@@ -130,18 +134,10 @@ export async function storedCredentials(
   connection: string | undefined,
 ): Promise<{ credential: Credential; incarnation?: string }[]> {
   const everywhere = kind !== 'api-key' && connection === undefined;
-  const partitions = everywhere
-    ? SHARDS.map((shard) => KINDS[kind].partition + shard)
-    : [partitionOf(kind, connection)];
   const found: CredentialItem[] = [];
-  for (const pk of partitions) {
-    const items = everywhere
-      ? table.partition(pk)
-      : table.query({
-          KeyConditionExpression: 'pk = :pk AND begins_with(sk, :start)',
-          ExpressionAttributeValues: { ':pk': pk, ':start': `${connection ?? ''}#` },
-          ConsistentRead: true,
-        });
+  for (const shard of everywhere ? SHARDS : [shardOf(connection)]) {
+    const pk = KINDS[kind].item.partition({ shard });
+    const items = everywhere ? table.partition(pk) : table.startingWith(pk, `${connection ?? ''}#`);
     for await (const item of items) found.push(item as CredentialItem);
   }
   return found

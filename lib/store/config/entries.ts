@@ -10,15 +10,14 @@ import {
 } from '../../model/entries.ts';
 import { deployed, edited, removed } from '../../model/ownership.ts';
 import { isId } from '../../model/settings.ts';
+import { ITEMS } from '../catalogue.ts';
 import { type Item, type ItemKey, nameOfItem } from '../table/items.ts';
 import type { Table } from '../table/table.ts';
 import type { Transaction } from '../table/transaction.ts';
 
 /**
- * Each org, connection and client is stored twice, in one commit:
- *
- *     entry#KIND#ID    in a partition of its own, which is what requests read
- *     config#KIND      in the list of its kind, which is all that release 0.1 reads and writes
+ * Each org, connection and client is stored twice, in one commit. Requests read the entry, which has a partition of its
+ * own. The listed copy is in the list of its kind, which is all that release 0.1 reads and writes.
  *
  * The entry holds the revision of the listed copy that it agrees with. If the listed copy has another revision, release
  * 0.1 wrote it last, and it wins.
@@ -34,7 +33,7 @@ export interface EntryItem extends Item {
   readonly listedRev?: string;
   /** A client's incarnation. It is kept outside `state`, because `state` holds only what a configuration declares. */
   readonly incarnation?: string;
-  /** Set if the entry had too many routing items for one commit, so that some may not be written yet. */
+  /** Set if the entry had too many index items for one commit, so that some may not be written yet. */
   readonly unsettled?: true;
 }
 
@@ -47,9 +46,9 @@ export interface StoredEntry<K extends EntryKind> extends EntryState<K> {
   readonly value: EntryOf[K];
 }
 
-export const listPartition = (kind: string): string => `config#${kind}`;
-export const listedKey = ({ kind, id }: EntryName): ItemKey => ({ pk: listPartition(kind), sk: id });
-export const entryKey = ({ kind, id }: EntryName): ItemKey => ({ pk: `entry#${kind}#${id}`, sk: 'entry' });
+export const listPartition = (kind: EntryKind): string => ITEMS[`${kind}Copy`].partition({});
+export const listedKey = ({ kind, id }: EntryName): ItemKey => ITEMS[`${kind}Copy`].key({ id });
+export const entryKey = ({ kind, id }: EntryName): ItemKey => ITEMS[`${kind}Entry`].key({ id });
 
 export const agree = ({ listed, item }: Copies): boolean => listed?.rev === item?.listedRev;
 

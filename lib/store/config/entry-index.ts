@@ -4,13 +4,14 @@ import { matchForm } from '../../base/text.ts';
 import { clientsNamedBy, domainsOf, originsOf } from '../../model/access.ts';
 import { type EntryKind, type EntryName, type EntryOf, isClient, isConnection } from '../../model/entries.ts';
 import type { Connection } from '../../model/settings.ts';
+import { ITEMS } from '../catalogue.ts';
 import { digest, type Item, type ItemKey, nameOfItem } from '../table/items.ts';
 import type { Table } from '../table/table.ts';
 import type { Transaction } from '../table/transaction.ts';
 
 /**
- * Routing items point to entries, so that a request finds one without reading the others. They only point: the request
- * then reads the entry and checks it again.
+ * The items that lead to an entry, so that a request finds one without reading the others: the unique key of each of
+ * its domains, and its index items. The request then reads the entry and checks it again.
  */
 
 /** A connection that lists a domain. */
@@ -25,7 +26,7 @@ interface DomainItem extends Item {
 }
 
 /**
- * The kinds of reference, and what each lists for its target:
+ * The kinds of index item, and what each lists for its target:
  *
  *     org, usedBy, client   the connections that have the target under that configuration key
  *     connections           the clients that list the target connection
@@ -56,17 +57,14 @@ export function accountTargets(org: string, numbers: readonly string[]): { each:
 }
 
 const MAX_CLAIMS_BYTES = 350_000;
-const DOMAIN_PREFIX = 'domain#';
-const domainKey = (domain: string): ItemKey => ({ pk: DOMAIN_PREFIX + digest(domain), sk: 'domain' });
-const isDomain = ({ pk }: ItemKey): boolean => pk.startsWith(DOMAIN_PREFIX);
-const refPartition = (relation: Relation, target: string): string =>
-  `ref#${relation}#${relation === 'origin' ? digest(target) : target}`;
+const domainKey = (domain: string): ItemKey => ITEMS.domainKey.key({ hash: digest(domain) });
+const isDomain = (key: ItemKey): boolean => ITEMS.domainKey.has(key);
+const indexPartition = (relation: Relation, target: string): string =>
+  ITEMS[`${relation}Index`].partition({ target: relation === 'origin' ? digest(target) : target });
 
-/** The key of an item that is stored once every entry that release 0.1 wrote has its routing items. */
-export const INDEXED_KEY: ItemKey = { pk: 'entry#all', sk: 'indexed' };
-
+/** Whether every entry that release 0.1 wrote has its domain keys and index items. */
 export async function isIndexed(reader: Pick<Transaction, 'get'>): Promise<boolean> {
-  return (await reader.get(INDEXED_KEY)) !== undefined;
+  return (await reader.get(ITEMS.entriesIndexed.key({}))) !== undefined;
 }
 
 export async function claimsOn(reader: Pick<Transaction, 'get'>, domain: string): Promise<readonly Claim[]> {
@@ -75,12 +73,12 @@ export async function claimsOn(reader: Pick<Transaction, 'get'>, domain: string)
 
 /** The IDs of the entries that refer to `target`, in order. */
 export function referrers(table: Table, relation: Relation, target: string, limit?: number): Promise<string[]> {
-  return table.sortKeys(refPartition(relation, target), { limit });
+  return table.sortKeys(indexPartition(relation, target), { limit });
 }
 
 export function stateKeys(connection: Connection): ItemKey[] {
   const state = stateOf(connection);
-  return state === 'enabled' ? [] : [{ pk: refPartition('state', state), sk: connection.id }];
+  return state === 'enabled' ? [] : [{ pk: indexPartition('state', state), sk: connection.id }];
 }
 
 export function connectionsInState(
@@ -88,7 +86,7 @@ export function connectionsInState(
   state: ConnectionState,
   range: { after?: string; limit: number },
 ): Promise<string[]> {
-  return table.sortKeys(refPartition('state', state), range);
+  return table.sortKeys(indexPartition('state', state), range);
 }
 
 /** Whether another connection is in this one's org. It reads at most two items. */
@@ -96,36 +94,40 @@ export async function sharesOrg(table: Table, { id, org }: { id: string; org: st
   return (await referrers(table, 'org', org, 2)).some((other) => other !== id);
 }
 
-/** One entry's part of a routing item. Each reference is an item of its own, so that customers never share a write. */
-export interface Route {
+/** An entry's index item, or its claim on a domain key. Only the latter is a write that customers can share. */
+export interface IndexPart {
   readonly key: ItemKey;
   readonly claim?: Claim;
 }
 
 /**
- * An entry's routes, by item name. Domains come first, so that they are in the entry's own commit even if not all
- * routes fit.
+ * An entry's index items and domain claims, by item name. Domains come first, so that they are in the entry's own
+ * commit even if not all of them fit.
  */
-export function routesOf({ kind, id }: EntryName, value: EntryOf[EntryKind] | undefined): Map<string, Route> {
-  const refs = (relation: Relation, targets: readonly (string | undefined)[] = []): Route[] =>
-    targets.flatMap((target) => (target ? [{ key: { pk: refPartition(relation, target), sk: id } }] : []));
-  const routes: Route[][] = [];
+export function indexPartsOf({ kind, id }: EntryName, value: EntryOf[EntryKind] | undefined): Map<string, IndexPart> {
+  const indexed = (relation: Relation, targets: readonly (string | undefined)[] = []): IndexPart[] =>
+    targets.flatMap((target) => (target ? [{ key: { pk: indexPartition(relation, target), sk: id } }] : []));
+  const parts: IndexPart[][] = [];
   if (isConnection(value)) {
     const claim = value.usedBy ? { id, usedBy: value.usedBy } : { id };
-    routes.push(domainsOf(value).map((domain) => ({ key: domainKey(domain), claim })));
-    routes.push(refs('org', [value.org]), refs('usedBy', clientsNamedBy(value)), refs('client', [value.client]));
+    parts.push(domainsOf(value).map((domain) => ({ key: domainKey(domain), claim })));
+    parts.push(
+      indexed('org', [value.org]),
+      indexed('usedBy', clientsNamedBy(value)),
+      indexed('client', [value.client]),
+    );
     const { org, identityScope, allow } = value;
     const { each, many } = accountTargets(org, allow.accountNumbers?.slice(0, MAX_ROUTED_ACCOUNTS + 1) ?? []);
-    routes.push(refs('account', each.length > MAX_ROUTED_ACCOUNTS ? [many] : each));
-    routes.push(stateKeys(value).map((key) => ({ key })));
-    if (identityScope !== id) routes.push(refs('scope', [scopeTarget(org, identityScope)]));
+    parts.push(indexed('account', each.length > MAX_ROUTED_ACCOUNTS ? [many] : each));
+    parts.push(stateKeys(value).map((key) => ({ key })));
+    if (identityScope !== id) parts.push(indexed('scope', [scopeTarget(org, identityScope)]));
   }
-  if (isClient(value)) routes.push(refs('origin', originsOf(value)), refs('connections', value.connections));
-  if (value) routes.push(refs('kind', [kind]));
-  return new Map(routes.flat().map((route) => [nameOfItem(route.key), route]));
+  if (isClient(value)) parts.push(indexed('origin', originsOf(value)), indexed('connections', value.connections));
+  if (value) parts.push(indexed('kind', [kind]));
+  return new Map(parts.flat().map((part) => [nameOfItem(part.key), part]));
 }
 
-export function differingKeys(before: Map<string, Route>, after: Map<string, Route>): ItemKey[] {
+export function differingKeys(before: Map<string, IndexPart>, after: Map<string, IndexPart>): ItemKey[] {
   return [...new Map([...after, ...before])]
     .filter(([name]) => !isDeepStrictEqual(before.get(name), after.get(name)))
     .map(([, { key }]) => key);
@@ -139,22 +141,27 @@ export async function readForStaging(transaction: Transaction, keys: readonly It
 }
 
 /**
- * Stages one routing item. It builds on what is staged already, because several entries of one commit may change the
- * same domain.
+ * Stages one index item or domain key. It builds on what is staged already, because several entries of one commit may
+ * change the same domain.
  */
-export function stageRoute(transaction: Transaction, key: ItemKey, id: string, wanted: Map<string, Route>): void {
-  const route = wanted.get(nameOfItem(key));
+export function stageIndexPart(
+  transaction: Transaction,
+  key: ItemKey,
+  id: string,
+  wanted: Map<string, IndexPart>,
+): void {
+  const part = wanted.get(nameOfItem(key));
   if (!isDomain(key)) {
-    transaction.overwrite(key, route && {});
+    transaction.overwrite(key, part && {});
     return;
   }
   const before = (transaction.staged(key) as DomainItem | undefined)?.claims ?? [];
   const byId = new Map(before.map((claim) => [claim.id, claim]));
-  if (route?.claim) byId.set(id, route.claim);
+  if (part?.claim) byId.set(id, part.claim);
   else byId.delete(id);
   const claims = [...byId.values()];
   if (isDeepStrictEqual(claims, before)) return;
-  if (route && JSON.stringify(claims).length > MAX_CLAIMS_BYTES) {
+  if (part && JSON.stringify(claims).length > MAX_CLAIMS_BYTES) {
     const message = `has a domain that ${before.length} other connections list, which is too many`;
     throw new BrokerError(`The connection ${id} ${message}.`, {
       code: 'too_large',

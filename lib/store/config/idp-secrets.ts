@@ -2,14 +2,12 @@ import { sha256 } from '../../base/secrets.ts';
 import type { PublicSealingKey } from '../../keys/sealing.ts';
 import type { Connection } from '../../model/settings.ts';
 import { attentionMark } from '../attention.ts';
+import { ITEMS } from '../catalogue.ts';
 import { epochSeconds, type ItemKey } from '../table/items.ts';
 import type { Table } from '../table/table.ts';
 import { newItem, type Transaction } from '../table/transaction.ts';
 
-/**
- * The client secrets that OpenID Connect IdPs have issued. They have a key prefix of their own, so that IAM can
- * grant them apart from the connections.
- */
+/** The client secrets that OpenID Connect IdPs have issued. */
 
 type Reader = Pick<Transaction, 'get'>;
 
@@ -31,10 +29,8 @@ export const ownSecret = (connection: Connection, secret: IdpSecret | undefined)
   secret?.holder === holderOf(connection) ? secret : undefined;
 
 /** A secret that a customer's admin has entered has a `pendingId` until they put it live. */
-const secretKey = (connection: string, pendingId = 'live'): ItemKey => ({
-  pk: `idpSecret#${connection}`,
-  sk: pendingId,
-});
+const secretKey = (connection: string, pendingId?: string): ItemKey =>
+  pendingId ? ITEMS.pendingIdpSecret.key({ connection, pendingId }) : ITEMS.idpSecret.key({ connection });
 
 export async function readIdpSecret(reader: Reader, id: string, pendingId?: string): Promise<IdpSecret | undefined> {
   return (await reader.get(secretKey(id, pendingId)))?.secret as IdpSecret | undefined;
@@ -60,7 +56,7 @@ export function stageSecretRemoval(transaction: Transaction, connection: string,
   transaction.overwrite(secretKey(connection, pendingId), undefined);
 }
 
-const SEALING_KEY: ItemKey = { pk: 'entry#keys', sk: 'sealing' };
+const SEALING_KEY = ITEMS.sealingKey.key({});
 
 export async function readSealingKey(reader: Reader): Promise<PublicSealingKey | undefined> {
   return (await reader.get(SEALING_KEY))?.key as PublicSealingKey | undefined;

@@ -1,4 +1,4 @@
-import { epochSeconds } from '../table/items.ts';
+import { ITEMS } from '../catalogue.ts';
 import type { Table } from '../table/table.ts';
 import { newItem } from '../table/transaction.ts';
 
@@ -6,11 +6,6 @@ import { newItem } from '../table/transaction.ts';
  * The state that one scheduled metadata refresh leaves for the next. Nothing else writes these items, so the writes
  * need no conditions.
  */
-
-const PARTITION = 'refresh';
-
-/** Each reminder renews its notice, so only a notice that is no longer needed expires. */
-const NOTICE_LIFETIME_MS = 7 * 86_400_000;
 
 /** The alerts that have been sent about a connection. Times are ISO instants. */
 export interface Notice {
@@ -29,7 +24,7 @@ export interface RefreshState {
 export async function readRefreshState(table: Table): Promise<RefreshState> {
   let after = '';
   const notices = new Map<string, Notice>();
-  for await (const item of table.partition(PARTITION)) {
+  for await (const item of table.partition(ITEMS.refreshProgress.partition({}))) {
     const notice = item.notice as Notice | undefined;
     if (notice) notices.set(notice.connection, notice);
     else after = item.after as string;
@@ -38,10 +33,11 @@ export async function readRefreshState(table: Table): Promise<RefreshState> {
 }
 
 export function saveProgress(table: Table, after: string): Promise<void> {
-  return table.overwrite(newItem({ pk: PARTITION, sk: 'progress' }, { after }));
+  return table.overwrite(newItem(ITEMS.refreshProgress.key({}), { after }));
 }
 
+/** Each reminder renews its notice, so only a notice that is no longer needed expires. */
 export function saveNotice(table: Table, notice: Notice): Promise<void> {
-  const expiresAt = epochSeconds(Date.now() + NOTICE_LIFETIME_MS);
-  return table.overwrite(newItem({ pk: PARTITION, sk: `notice#${notice.connection}` }, { notice, expiresAt }));
+  const expiresAt = ITEMS.refreshNotice.expiresAt();
+  return table.overwrite(newItem(ITEMS.refreshNotice.key(notice), { notice, expiresAt }));
 }

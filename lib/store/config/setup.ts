@@ -5,8 +5,9 @@ import type { Attributes } from '../../model/assertion.ts';
 import type { RecordKind } from '../../model/records.ts';
 import type { Connection, IdentityProvider } from '../../model/settings.ts';
 import type { RecordOutcome } from '../../provisioning/outcome.ts';
+import { ITEMS } from '../catalogue.ts';
 import { type LoginRecord, loginKey } from '../logins/logins.ts';
-import { digest, epochSeconds, type ItemKey, SHARDS } from '../table/items.ts';
+import { digest, epochSeconds, type ItemKey, SHARDS, sharded } from '../table/items.ts';
 import type { Table } from '../table/table.ts';
 import { atomically, type Transaction } from '../table/transaction.ts';
 
@@ -82,13 +83,8 @@ export interface TestSignIn {
 export const newTestSignInId = (): string => `_${randomBytes(20).toString('hex')}.test`;
 export const isTestSignInId = (id: string | undefined): id is string => /^_[0-9a-f]{40}\.test$/.test(id ?? '');
 
-const editKey = (linkId: string): ItemKey => ({ pk: `setupEdit#${digest(linkId)}`, sk: 'edit' });
-const testSignInPartition = (shard: string): string => `trial#${shard}`;
-
-function testSignInKey(connection: string, id: string): ItemKey {
-  const hash = digest(connection, id);
-  return { pk: testSignInPartition(hash.charAt(0)), sk: hash };
-}
+const editKey = (linkId: string): ItemKey => ITEMS.pendingEdit.key({ hash: digest(linkId) });
+const testSignInKey = (connection: string, id: string): ItemKey => ITEMS.testSignIn.key(sharded(connection, id));
 
 export async function readEdit(reader: Reader, linkId: string): Promise<PendingEdit> {
   const stored = (await reader.get(editKey(linkId)))?.edit as PendingEdit | undefined;
@@ -129,7 +125,7 @@ export async function dropTestSignIns(
   concerns: (connection: string, result: TestSignInResult) => Promise<boolean>,
 ): Promise<void> {
   const dropIn = async (shard: string): Promise<void> => {
-    for await (const item of table.partition(testSignInPartition(shard))) {
+    for await (const item of table.partition(ITEMS.testSignIn.partition({ shard }))) {
       const { connection, result } = item.trial as TestSignIn;
       if (connection.org === org && result && (await concerns(connection.id, result)))
         await atomically(table, async (transaction) => transaction.overwrite(item, undefined));

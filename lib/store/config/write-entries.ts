@@ -11,6 +11,7 @@ import {
   nameOfEntry,
 } from '../../model/entries.ts';
 import type { Connection } from '../../model/settings.ts';
+import { lacksMark, markOf } from '../attention.ts';
 import {
   type ConnectionEpochPlan,
   homeOf,
@@ -23,10 +24,9 @@ import type { Table } from '../table/table.ts';
 import { atomically, type Transaction } from '../table/transaction.ts';
 import { stageChange } from './changes.ts';
 import { agree, type Copies, type EntryItem, entryKey, listedForm, listedKey, readCopies, stateIn } from './entries.ts';
-import { differingKeys, type Route, readForStaging, routesOf, stageRoute } from './entry-index.ts';
-import { lacksMark, markOf } from './entry-marks.ts';
+import { differingKeys, type IndexPart, indexPartsOf, readForStaging, stageIndexPart } from './entry-index.ts';
 
-/** The one way in which an org, a connection or a client is written, with its routing items and its event. */
+/** The one way in which an org, a connection or a client is written, with its index items and its event. */
 
 type State = EntryState | undefined;
 
@@ -49,12 +49,12 @@ interface Plan extends EntryOutcome {
   /** The value that tells a client from an earlier, removed one with the same ID. */
   readonly clientIncarnation: string | undefined;
   readonly isChanged: boolean;
-  /** An unchanged entry is still written if its two copies disagree, or if routing items or its mark may be missing. */
+  /** An unchanged entry is still written if its two copies disagree, or if index items or its mark may be missing. */
   readonly needsWrite: boolean;
-  /** Every routing item that the entry has after the commit. */
-  readonly routes: Map<string, Route>;
-  /** The routing items to write or delete. */
-  readonly routeKeys: ItemKey[];
+  /** Every index item that the entry has after the commit. */
+  readonly parts: Map<string, IndexPart>;
+  /** The index items to write or delete. */
+  readonly indexKeys: ItemKey[];
   /** The connection session epoch to write. A new one ends all of the connection's sessions. */
   readonly connectionEpoch: ConnectionEpochPlan | undefined;
 }
@@ -63,8 +63,8 @@ interface Plan extends EntryOutcome {
 const LIMITS = { entryBytes: 350_000, stateBytes: 390_000, commitItems: 100, commitBytes: 3_000_000 };
 /** A change writes six items of its own: the entry, its listed copy, the event and three for the audit trail. */
 const OWN_ITEMS = 6;
-/** Routing items get the rest of a commit, after one item is kept free for the connection session epoch. */
-const ROUTES_PER_COMMIT = LIMITS.commitItems - OWN_ITEMS - 1;
+/** Index items get the rest of a commit, after one item is kept free for the connection session epoch. */
+const INDEX_ITEMS_PER_COMMIT = LIMITS.commitItems - OWN_ITEMS - 1;
 
 const bytesOf = (value: unknown): number => Buffer.byteLength(JSON.stringify(value ?? null));
 
@@ -100,10 +100,10 @@ async function readWholeCopies(transaction: Transaction, name: EntryName): Promi
   return copies;
 }
 
-/** The routing items that change. If the last write may not have finished its own, all are written again. */
-function routeKeysToWrite(name: EntryName, item: EntryItem | undefined, routes: Map<string, Route>): ItemKey[] {
-  const old = routesOf(name, item?.state.value);
-  return item?.unsettled ? differingKeys(new Map(), new Map([...routes, ...old])) : differingKeys(old, routes);
+/** The index items that change. If the last write may not have finished its own, all are written again. */
+function indexKeysToWrite(name: EntryName, item: EntryItem | undefined, parts: Map<string, IndexPart>): ItemKey[] {
+  const old = indexPartsOf(name, item?.state.value);
+  return item?.unsettled ? differingKeys(new Map(), new Map([...parts, ...old])) : differingKeys(old, parts);
 }
 
 /** Does all the reading and deciding for one change. It stages nothing, because the change may not fit this commit. */
@@ -119,11 +119,11 @@ async function plan(transaction: Transaction, { kind, id, decide }: EntryChange)
   const after = needsWrite ? withIncarnation(decided, served) : decided;
   if (isChanged) checkSize(name, after);
 
-  const routes = routesOf(name, after?.value);
-  const routeKeys = routeKeysToWrite(name, copies.item, routes);
+  const parts = indexPartsOf(name, after?.value);
+  const indexKeys = indexKeysToWrite(name, copies.item, parts);
   const [connectionEpoch] = await Promise.all([
     planConnectionEpoch(transaction, id, connectionIn(served), connectionIn(after)),
-    readForStaging(transaction, routeKeys.slice(0, ROUTES_PER_COMMIT)),
+    readForStaging(transaction, indexKeys.slice(0, INDEX_ITEMS_PER_COMMIT)),
   ]);
 
   const isNewClient = kind === 'client' && !before?.value;
@@ -138,8 +138,8 @@ async function plan(transaction: Transaction, { kind, id, decide }: EntryChange)
     clientIncarnation,
     isChanged,
     needsWrite,
-    routes,
-    routeKeys,
+    parts,
+    indexKeys,
     connectionEpoch,
   };
 }
@@ -161,30 +161,31 @@ function stageEvent(transaction: Transaction, { kind, id, before, after }: Entry
 }
 
 function stage(transaction: Transaction, planned: Plan, actor: Actor | undefined): void {
-  const { after, isChanged, routeKeys, listedRev, clientIncarnation: incarnation } = planned;
+  const { after, isChanged, indexKeys, listedRev, clientIncarnation: incarnation } = planned;
   if (actor && isChanged) stageEvent(transaction, planned, actor);
   else if (actor) stageEvent(transaction, { ...planned, before: planned.served }, { type: 'earlier-release' });
   if (isChanged) {
     if (after?.value) transaction.put(listedKey(planned), { value: listedForm(after.value), owner: after.owner });
     else transaction.delete(listedKey(planned));
   }
-  // The mark stays until `settle` has written the routing items that do not fit, so a crash cannot lose them.
-  const unsettled = routeKeys.length > ROUTES_PER_COMMIT || undefined;
+  // The flag stays until `settle` has written the index items that do not fit, so a crash cannot lose them.
+  const unsettled = indexKeys.length > INDEX_ITEMS_PER_COMMIT || undefined;
   if (after) transaction.put(entryKey(planned), { state: after, listedRev, incarnation, unsettled, ...markOf(after) });
   else transaction.delete(entryKey(planned));
   if (planned.connectionEpoch) stageConnectionEpoch(transaction, planned.connectionEpoch);
-  for (const key of routeKeys.slice(0, ROUTES_PER_COMMIT)) stageRoute(transaction, key, planned.id, planned.routes);
+  for (const key of indexKeys.slice(0, INDEX_ITEMS_PER_COMMIT))
+    stageIndexPart(transaction, key, planned.id, planned.parts);
 }
 
-/** Writes the routing items that did not fit, and starts again if the entry changed meanwhile. */
+/** Writes the index items that did not fit, and starts again if the entry changed meanwhile. */
 async function settle(table: Table, name: EntryName, keys: readonly ItemKey[]): Promise<void> {
   const item = (await table.get(entryKey(name))) as EntryItem | undefined;
-  const routes = routesOf(name, item?.state.value);
+  const parts = indexPartsOf(name, item?.state.value);
   for (let start = 0; start < keys.length; start += LIMITS.commitItems) {
-    const part = keys.slice(start, start + LIMITS.commitItems);
+    const some = keys.slice(start, start + LIMITS.commitItems);
     await atomically(table, async (transaction) => {
-      await readForStaging(transaction, part);
-      for (const key of part) stageRoute(transaction, key, name.id, routes);
+      await readForStaging(transaction, some);
+      for (const key of some) stageIndexPart(transaction, key, name.id, parts);
     });
   }
   const isCurrent = await atomically(table, async (transaction) => {
@@ -200,9 +201,9 @@ async function commitSome(transaction: Transaction, changes: readonly EntryChang
   const plans = await Promise.all(changes.map((change) => plan(transaction, change)));
   let items = 0;
   let bytes = 0;
-  const overflow = plans.findIndex(({ needsWrite, isChanged, routeKeys, after, connectionEpoch }, index) => {
+  const overflow = plans.findIndex(({ needsWrite, isChanged, indexKeys, after, connectionEpoch }, index) => {
     if (needsWrite) {
-      items += (actor || isChanged ? OWN_ITEMS : 1) + routeKeys.length + (connectionEpoch ? 1 : 0);
+      items += (actor || isChanged ? OWN_ITEMS : 1) + indexKeys.length + (connectionEpoch ? 1 : 0);
       bytes += 2 * bytesOf(after);
     }
     return index > 0 && (items > LIMITS.commitItems || bytes > LIMITS.commitBytes);
@@ -225,8 +226,8 @@ export async function commitEntries(
     const plans = await atomically(table, (transaction) => commitSome(transaction, next, actor));
     // Plans that did not fit are wasted reads, so the batch follows the size of the last commit.
     batchSize = Math.min(plans.length === next.length ? batchSize * 2 : plans.length + 1, 200);
-    for (const { kind, id, before, after, routeKeys } of plans) {
-      if (routeKeys.length > ROUTES_PER_COMMIT) await settle(table, { kind, id }, routeKeys);
+    for (const { kind, id, before, after, indexKeys } of plans) {
+      if (indexKeys.length > INDEX_ITEMS_PER_COMMIT) await settle(table, { kind, id }, indexKeys);
       outcomes.push({ kind, id, before, after });
     }
   }

@@ -1,3 +1,4 @@
+import { ITEMS } from '../catalogue.ts';
 import { type Item, SHARDS, TABLE_LAYOUT } from '../table/items.ts';
 import { merged, pageSizePerShard } from '../table/shards.ts';
 import type { Table } from '../table/table.ts';
@@ -8,7 +9,6 @@ import {
   type LoginRecord,
   loginKey,
   ringPartition,
-  signpostPartition,
 } from './logins.ts';
 import { connectionTagIn } from './refusal-ids.ts';
 
@@ -68,7 +68,7 @@ export async function findLoginById(table: Table, id: string, now: Date): Promis
   const own = await findOwnItem(table, id, now);
   const tag = connectionTagIn(id);
   if (own || !tag) return own;
-  for await (const { sk: connection } of table.partition(signpostPartition(tag))) {
+  for await (const { sk: connection } of table.partition(ITEMS.ringTagIndex.partition({ tag }))) {
     const entry = await findRefusal(table, connection, id, now);
     if (entry) return entry;
   }

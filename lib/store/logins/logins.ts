@@ -3,6 +3,7 @@ import type { Grant, Handoff } from '../../model/grants.ts';
 import type { SessionRecordIds } from '../../model/sessions.ts';
 import type { ConnectionSettings } from '../../model/settings.ts';
 import type { FieldChange, RecordOutcome, Step } from '../../provisioning/outcome.ts';
+import { ITEMS } from '../catalogue.ts';
 import { digest, epochSeconds, type Item, type ItemBody, type ItemKey } from '../table/items.ts';
 import type { Table } from '../table/table.ts';
 import { atomically, newItem, type Transaction } from '../table/transaction.ts';
@@ -68,13 +69,12 @@ export function loginIdOf(issuer: string, assertionId: string): string {
   return digest(issuer, assertionId).slice(0, 32);
 }
 
-export const loginKey = (id: string): ItemKey => ({ pk: `login#${id}`, sk: 'login' });
-export const ringPartition = (connection: string): string => `refusals#${connection}`;
-/**
- * The partition that lists the connections whose hash is `tag`, so that a refusal's login ID leads to its ring. It
- * cannot be mistaken for a ring, because no connection's ID starts with `~`.
- */
-export const signpostPartition = (tag: string): string => ringPartition(`~${tag}`);
+export const loginKey = (id: string): ItemKey => ITEMS.login.key({ id });
+export const ringPartition = (connection: string): string => ITEMS.ringRefusal.partition({ connection });
+/** The key of the index item by which a refusal's login ID leads to its connection's rings. */
+export const ringTagKey = (connection: string): ItemKey =>
+  ITEMS.ringTagIndex.key({ tag: connectionTag(connection), connection });
+/** A partition of the table's history index. */
 export const historyPartition = (connection: string, shard: string): string => `${connection}#${shard}`;
 
 export function newLoginRecord(
@@ -123,7 +123,7 @@ export function stageLogin(
   const key = loginKey(login.entry.id);
   const body = historyBody(login.entry, replayableUntil);
   transaction.put(key, { ...login, ...body });
-  for (const lookup of loginIndexItems(key, login.entry, body.expiresAt)) transaction.stageIndexItem(...lookup);
+  for (const item of loginIndexItems(key, login.entry, body.expiresAt)) transaction.stageIndexItem(...item);
 }
 
 export function restageLogin(
@@ -135,15 +135,15 @@ export function restageLogin(
 }
 
 async function recordInRing(table: Table, entry: LoginRecord, ring: Ring): Promise<void> {
-  const pk = ringPartition(entry.connection);
+  const { connection } = entry;
   const body = historyBody(entry);
-  const signpost = newItem({ pk: signpostPartition(connectionTag(entry.connection)), sk: entry.connection }, {});
-  const lookups = loginIndexItems({ pk, sk: ring }, entry, body.expiresAt).map((lookup) => newItem(...lookup));
+  const counter = ITEMS.ringCounter.key({ connection, ring });
+  const indexItems = loginIndexItems(counter, entry, body.expiresAt).map((item) => newItem(...item));
   const [count] = await Promise.all([
-    table.increment({ pk, sk: ring }),
-    ...[signpost, ...lookups].map((item) => table.overwrite(item)),
+    table.increment(counter),
+    ...[newItem(ringTagKey(connection), {}), ...indexItems].map((item) => table.overwrite(item)),
   ]);
-  await table.overwrite(newItem({ pk, sk: `${ring}#${count % RING_SIZE}` }, body));
+  await table.overwrite(newItem(ITEMS.ringRefusal.key({ connection, ring, slot: count % RING_SIZE }), body));
 }
 
 export function recordRefusal(table: Table, entry: LoginRecord, ring: Ring | undefined): Promise<void> {

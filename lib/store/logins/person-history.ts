@@ -5,12 +5,12 @@ import { type HistoryQuery, isKept, newestFirst } from './history.ts';
 import type { IndexedLogin } from './login-index.ts';
 import { type LoginItem, type LoginRecord, loginKey, restageLogin, ringPartition } from './logins.ts';
 
-/** Reads and erases one person's history entries by way of their lookups. */
+/** Reads and erases one person's history entries by way of their index items. */
 
 const INDEX_ITEMS_PER_READ = 100;
 const PARTITIONS_AT_ONCE = 8;
 
-/** A partition's lookups, newest first, a batch at a time. */
+/** A partition's index items, newest first, a batch at a time. */
 async function* batchesIn(table: Table, pk: string, size: number): AsyncGenerator<IndexedLogin[]> {
   const batch: IndexedLogin[] = [];
   for await (const item of table.partition(pk, { backwards: true, pageSize: size }))
@@ -24,10 +24,10 @@ async function ringItems(table: Table, connection: string): Promise<LoginItem[]>
   return items;
 }
 
-/** The items that lookups lead to. It skips the rings of the connections in `ringsRead`, and adds to that set. */
-async function itemsBehind(table: Table, lookups: IndexedLogin[], ringsRead: Set<string>): Promise<LoginItem[]> {
-  const ids = new Set(lookups.flatMap(({ login }) => login ?? []));
-  const rings = lookups.filter(({ login, connection }) => !login && !ringsRead.has(connection));
+/** The items that index items lead to. It skips the rings of the connections in `ringsRead`, and adds to that set. */
+async function itemsBehind(table: Table, listed: IndexedLogin[], ringsRead: Set<string>): Promise<LoginItem[]> {
+  const ids = new Set(listed.flatMap(({ login }) => login ?? []));
+  const rings = listed.filter(({ login, connection }) => !login && !ringsRead.has(connection));
   for (const { connection } of rings) ringsRead.add(connection);
   const found = await Promise.all([
     table.getMany([...ids].map(loginKey)) as Promise<LoginItem[]>,
@@ -36,7 +36,7 @@ async function itemsBehind(table: Table, lookups: IndexedLogin[], ringsRead: Set
   return found.flat();
 }
 
-/** Lists the entries that `concerns` picks among those that these partitions of lookups lead to, newest first. */
+/** Lists the entries that `concerns` picks among those that these partitions of index items lead to, newest first. */
 export async function listLoginsIn(
   table: Table,
   partitions: readonly string[],
@@ -52,14 +52,14 @@ export async function listLoginsIn(
     (!before || newestFirst(before, entry) < 0) &&
     concerns(entry);
   const timeOf = ({ sk }: IndexedLogin): string => sk.split('#')[0] ?? '';
-  const mayBeWanted = (lookup: IndexedLogin): boolean => !lookup.login || !before || timeOf(lookup) <= before.time;
+  const mayBeWanted = (item: IndexedLogin): boolean => !item.login || !before || timeOf(item) <= before.time;
   const ringsRead = new Set<string>();
   const newestIn = async (pk: string): Promise<LoginRecord[]> => {
     const entries: LoginRecord[] = [];
     for await (const batch of batchesIn(table, pk, INDEX_ITEMS_PER_READ)) {
       const items = await itemsBehind(table, batch.filter(mayBeWanted), ringsRead);
       entries.push(...items.map(({ entry }) => entry).filter(isWanted));
-      // The lookups that are still unread are no later than this batch's last.
+      // The index items that are still unread are no later than this batch's last.
       const reached = timeOf(batch.at(-1) as IndexedLogin);
       if (reached < start || entries.filter(({ time }) => time > reached).length >= limit) break;
     }
@@ -121,23 +121,23 @@ export async function scrubRings(table: Table, connection: string, scrubbing: Sc
 }
 
 /**
- * Scrubs the entries that a partition of lookups leads to. The lookups of a name are then deleted, since their key is
- * a hash of it. Those of a user's ID are kept, so that the blanked entries can still be listed. A lookup that leads to
- * the login of somebody else with the same name is kept too, because their erasure will need it.
+ * Scrubs the entries that a partition of index items leads to. The index items of a name are then deleted, since their
+ * key is a hash of it. Those of a user's ID are kept, so that the blanked entries can still be listed. An index item
+ * that leads to the login of somebody else with the same name is kept too, because their erasure will need it.
  */
 export async function scrubLoginsIn(
   table: Table,
   pk: string,
   scrubbing: Scrubbing,
-  lookups: 'keep' | 'delete',
+  afterwards: 'keep' | 'delete',
 ): Promise<void> {
   for await (const batch of batchesIn(table, pk, INDEX_ITEMS_PER_READ)) {
     const own = batch.filter(({ org }) => org === scrubbing.org);
     const items = await itemsBehind(table, own, new Set());
     const ofOthers = new Set<string | undefined>((await scrub(table, items, scrubbing)).map(({ id }) => id));
-    if (lookups === 'keep') continue;
+    if (afterwards === 'keep') continue;
     await atomically(table, async (transaction) => {
-      for (const lookup of own) if (!ofOthers.has(lookup.login)) transaction.overwrite(lookup, undefined);
+      for (const item of own) if (!ofOthers.has(item.login)) transaction.overwrite(item, undefined);
     });
   }
 }

@@ -1,4 +1,5 @@
 import type { Authorization } from '../../model/grants.ts';
+import { ITEMS } from '../catalogue.ts';
 import { digest, epochSeconds, type Item, type ItemBody, type ItemKey } from '../table/items.ts';
 import type { Table } from '../table/table.ts';
 import { newItem, type Transaction } from '../table/transaction.ts';
@@ -21,10 +22,7 @@ export interface PendingRequest {
   readonly mayForce?: boolean;
 }
 
-const requestKey = (connection: string, id: string): ItemKey => ({
-  pk: `request#${digest(connection, id)}`,
-  sk: 'request',
-});
+const requestKey = (connection: string, id: string): ItemKey => ITEMS.request.key({ hash: digest(connection, id) });
 
 const bodyOf = (request: PendingRequest): ItemBody => ({ request, expiresAt: epochSeconds(request.validUntil) });
 

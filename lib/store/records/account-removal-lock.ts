@@ -1,5 +1,6 @@
 import { randomInt } from 'node:crypto';
-import { digest, epochSeconds, type ItemKey } from '../table/items.ts';
+import { ITEMS } from '../catalogue.ts';
+import { digest, type ItemKey } from '../table/items.ts';
 import type { Transaction } from '../table/transaction.ts';
 
 /**
@@ -16,19 +17,12 @@ import type { Transaction } from '../table/transaction.ts';
 /** The lock has as many slots as fit into one commit together with the account and its unique key. */
 const SLOTS = 96;
 
-/** A slot is kept far longer than any commit can be under way, and then expires. */
-const LIFETIME_MS = 86_400_000;
-
-/** The slots share the unique keys' prefix, so every function that may write unique keys may write them too. */
 export const removalLockPartition = (org: string, accountId: string): string =>
-  `match#${org}#gates#${digest(accountId)}`;
-const slotKey = (org: string, accountId: string, slot: number): ItemKey => ({
-  pk: removalLockPartition(org, accountId),
-  sk: String(slot),
-});
+  ITEMS.removalLock.partition({ org, hash: digest(accountId) });
+const slotKey = (org: string, accountId: string, slot: number): ItemKey =>
+  ITEMS.removalLock.key({ org, hash: digest(accountId), slot });
 const allSlots = (org: string, accountId: string): ItemKey[] =>
   Array.from({ length: SLOTS }, (_, slot) => slotKey(org, accountId, slot));
-const expiry = (): number => epochSeconds(Date.now() + LIFETIME_MS);
 
 /**
  * A process uses the slots in turn, so that its own commits, such as an import's, do not conflict. Two processes pick
@@ -42,7 +36,7 @@ let turn = randomInt(SLOTS);
  */
 export function checkRemovalLock(transaction: Transaction, org: string, accountId: string, version: number): void {
   turn = (turn + 1) % SLOTS;
-  transaction.putWithVersionGuard(slotKey(org, accountId, turn), { expiresAt: expiry() }, version);
+  transaction.putWithVersionGuard(slotKey(org, accountId, turn), { expiresAt: ITEMS.removalLock.expiresAt() }, version);
 }
 
 export async function readRemovalLock(transaction: Transaction, org: string, accountId: string): Promise<void> {
@@ -51,5 +45,6 @@ export async function readRemovalLock(transaction: Transaction, org: string, acc
 
 /** Closes every slot to commits that read the account before `version`. The slots must have been read first. */
 export function takeRemovalLock(transaction: Transaction, org: string, accountId: string, version: number): void {
-  for (const key of allSlots(org, accountId)) transaction.put(key, { fence: version, expiresAt: expiry() });
+  for (const key of allSlots(org, accountId))
+    transaction.put(key, { fence: version, expiresAt: ITEMS.removalLock.expiresAt() });
 }

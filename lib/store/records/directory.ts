@@ -1,10 +1,11 @@
 import { changedFields, type DirectoryRecord, type RecordKind, type RecordOf } from '../../model/records.ts';
 import { ChangeSet, type DirectorySource, type KeyChange } from '../../provisioning/records/change-set.ts';
 import { type Holder, nameOfKey, type UniqueKey } from '../../provisioning/records/unique-keys.ts';
+import { ITEMS } from '../catalogue.ts';
 import { servedEntry } from '../config/entries.ts';
 import { stageUserList, userListOf } from '../scim/user-list.ts';
 import { endsSessions } from '../sessions/user-epoch.ts';
-import { digest, type Item, type ItemKey, SHARDS } from '../table/items.ts';
+import { type Item, type ItemKey, SHARDS, sharded } from '../table/items.ts';
 import type { Table } from '../table/table.ts';
 import { atomically, type Transaction } from '../table/transaction.ts';
 import { checkRemovalLock } from './account-removal-lock.ts';
@@ -27,7 +28,7 @@ export interface RecordItem extends Item {
    * attribute when it writes.
    */
   readonly listed?: string;
-  /** The epoch that a user's valid sessions carry. See `session-epochs.ts`. */
+  /** The epoch that a user's valid sessions carry. See `sessions/user-epoch.ts`. */
   readonly sessionEpoch?: string;
   /** The `Subject` that an erased user had, for the logout tokens that follow the erasure. */
   readonly subject?: string;
@@ -38,27 +39,11 @@ export interface UniqueKeyItem extends Item {
   readonly holders: readonly Holder[];
 }
 
-export const RECORD_PARTITION_PREFIX = 'record#';
+const recordKey = (org: string, kind: RecordKind, id: string): ItemKey =>
+  ITEMS.record.key({ org, kind, ...sharded(id) });
 
-export const recordPartition = (org: string, kind: RecordKind, shard: string): string =>
-  `${RECORD_PARTITION_PREFIX}${org}#${kind}#${shard}`;
-const keyPartition = (org: string, shard: string): string => `match#${org}#${shard}`;
-/** External IDs have partitions of their own, since the `check` of earlier releases cannot read their keys. */
-const externalIdPartition = (org: string, shard: string): string => `match#${org}#external#${shard}`;
-
-/** The item that names the external IDs whose keys list every record. */
-export const indexedExternalIdsKey = (org: string): ItemKey => ({ pk: `match#${org}#external`, sk: 'indexed' });
-
-function recordKey(org: string, kind: RecordKind, id: string): ItemKey {
-  const hash = digest(id);
-  return { pk: recordPartition(org, kind, hash.charAt(0)), sk: hash };
-}
-
-function matchItemKey(org: string, key: UniqueKey): ItemKey {
-  const hash = digest(nameOfKey(key));
-  const partition = key.type === 'externalId' ? externalIdPartition : keyPartition;
-  return { pk: partition(org, hash.charAt(0)), sk: hash };
-}
+const uniqueItemKey = (org: string, key: UniqueKey): ItemKey =>
+  (key.type === 'externalId' ? ITEMS.externalIdKey : ITEMS.uniqueKey).key({ org, ...sharded(nameOfKey(key)) });
 
 /** Reads a record's item. It also finds the item that an erased record left behind. */
 export function readRecordItem(
@@ -89,10 +74,10 @@ export function sourceOf(transaction: Transaction, org: string): DirectorySource
   return {
     record: async (kind, id) => (await readRecordItem(transaction, org, kind, id))?.record,
     holders: async (key) =>
-      ((await transaction.get(matchItemKey(org, key))) as UniqueKeyItem | undefined)?.holders ?? [],
+      ((await transaction.get(uniqueItemKey(org, key))) as UniqueKeyItem | undefined)?.holders ?? [],
     externalIds: async () => (await servedEntry(transaction, 'org', org))?.value.externalIds ?? {},
     indexedExternalIds: async () =>
-      ((await transaction.get(indexedExternalIdsKey(org)))?.fields as string[] | undefined) ?? [],
+      ((await transaction.get(ITEMS.indexedExternalIds.key({ org })))?.fields as string[] | undefined) ?? [],
   };
 }
 
@@ -124,8 +109,8 @@ export function stageChangeSet(transaction: Transaction, org: string, changeSet:
 }
 
 export function stageUniqueKey(transaction: Transaction, org: string, { key, holders }: KeyChange): void {
-  if (holders.length > 0) transaction.put(matchItemKey(org, key), { key, holders });
-  else transaction.clear(matchItemKey(org, key));
+  if (holders.length > 0) transaction.put(uniqueItemKey(org, key), { key, holders });
+  else transaction.clear(uniqueItemKey(org, key));
 }
 
 async function stagedUser(transaction: Transaction, org: string, id: string): Promise<RecordItem> {
@@ -171,29 +156,15 @@ export function inDirectory<T>(
   });
 }
 
-/**
- * Repairs the SCIM user list for users whom release 0.1 wrote. `stale` names a scope whose list may hold these users
- * wrongly.
- */
-export function relist(table: Table, org: string, ids: readonly string[], stale?: string): Promise<void> {
-  return atomically(table, async (transaction) => {
-    const relistOne = async (id: string): Promise<void> => {
-      const item = await readRecordItem(transaction, org, 'User', id);
-      const listed = userListOf(item?.record);
-      if (item) transaction.put(item, { ...item, listed });
-      stageUserList(transaction, org, id, stale, listed);
-    };
-    await Promise.all(ids.map(relistOne));
-  });
-}
-
 export async function* listRecordItems(
   table: Table,
   org: string,
   kind: RecordKind,
   after?: ItemKey,
 ): AsyncGenerator<RecordItem> {
-  const partitions = SHARDS.map((shard) => recordPartition(org, kind, shard)).filter((pk) => pk >= (after?.pk ?? ''));
+  const partitions = SHARDS.map((shard) => ITEMS.record.partition({ org, kind, shard })).filter(
+    (pk) => pk >= (after?.pk ?? ''),
+  );
   for (const pk of partitions)
     yield* table.partition(pk, pk === after?.pk ? { after: after.sk } : {}) as AsyncGenerator<RecordItem>;
 }
@@ -207,10 +178,12 @@ export async function* listRecords<K extends RecordKind>(
 }
 
 export async function* listUniqueKeys(table: Table, org: string): AsyncGenerator<UniqueKeyItem> {
-  for (const shard of SHARDS) yield* table.partition(keyPartition(org, shard)) as AsyncGenerator<UniqueKeyItem>;
+  for (const shard of SHARDS)
+    yield* table.partition(ITEMS.uniqueKey.partition({ org, shard })) as AsyncGenerator<UniqueKeyItem>;
   yield* listExternalIdKeys(table, org);
 }
 
 export async function* listExternalIdKeys(table: Table, org: string): AsyncGenerator<UniqueKeyItem> {
-  for (const shard of SHARDS) yield* table.partition(externalIdPartition(org, shard)) as AsyncGenerator<UniqueKeyItem>;
+  for (const shard of SHARDS)
+    yield* table.partition(ITEMS.externalIdKey.partition({ org, shard })) as AsyncGenerator<UniqueKeyItem>;
 }

@@ -1,4 +1,5 @@
-import { digest, epochSeconds, type ItemKey } from '../table/items.ts';
+import { ITEMS } from '../catalogue.ts';
+import { digest, type ItemKey } from '../table/items.ts';
 import type { Table } from '../table/table.ts';
 import { atomically } from '../table/transaction.ts';
 
@@ -20,20 +21,14 @@ export interface ErasureProgress {
   logins: number;
 }
 
-/** Progress holds the person's names, so that of an abandoned erasure must expire. */
-const KEPT_MS = 7 * 86_400_000;
-
-const erasureKey = (org: string, reference: string): ItemKey => ({
-  pk: `erasure#${digest(org, reference)}`,
-  sk: 'erasure',
-});
+const erasureKey = (org: string, reference: string): ItemKey => ITEMS.erasure.key({ hash: digest(org, reference) });
 
 export async function readErasure(table: Table, org: string, reference: string): Promise<ErasureProgress | undefined> {
   return (await table.get(erasureKey(org, reference)))?.progress as ErasureProgress | undefined;
 }
 
 function write(table: Table, org: string, { references }: ErasureProgress, progress?: ErasureProgress): Promise<void> {
-  const body = progress && { progress, expiresAt: epochSeconds(Date.now() + KEPT_MS) };
+  const body = progress && { progress, expiresAt: ITEMS.erasure.expiresAt() };
   return atomically(table, async (transaction) => {
     for (const reference of references) transaction.overwrite(erasureKey(org, reference), body);
   });

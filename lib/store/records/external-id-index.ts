@@ -10,14 +10,15 @@ import {
   MAX_DUPLICATES,
   nameOfKey,
 } from '../../provisioning/records/unique-keys.ts';
+import { ITEMS } from '../catalogue.ts';
 import type { Table } from '../table/table.ts';
 import { atomically, newItem, Transaction } from '../table/transaction.ts';
-import { indexedExternalIdsKey, listExternalIdKeys, listRecords, sourceOf, stageUniqueKey } from './directory.ts';
+import { listExternalIdKeys, listRecords, sourceOf, stageUniqueKey } from './directory.ts';
 
 /**
- * Brings the unique keys of an org's external IDs into step with its records, beside live logins. It first adds the keys
- * that are missing, and then drops those that no record has. That order also drops a key that it added for a record
- * which changed meanwhile, so no record has to be locked.
+ * Brings the unique keys of an org's external IDs into step with its records, beside live logins. It first adds the
+ * keys that are missing, and then drops those that no record has. That order also drops a key that it added for a
+ * record which changed meanwhile, so no record has to be locked.
  */
 
 /** Each key can list 250 records, and a commit takes 100 items and 4 MB. */
@@ -27,7 +28,7 @@ const COMMITS_AT_ONCE = 4;
 export interface ExternalIdIndex {
   /** The external IDs that can now be looked up, like `Contact.StudentId__c`. */
   readonly fields: readonly string[];
-  /** One sentence for each value that several records share. A lookup of such a value is refused. */
+  /** One sentence for each value that several records share. A search for such a value is refused. */
   readonly duplicates: readonly string[];
 }
 
@@ -95,10 +96,10 @@ export const readIndexedExternalIds = (table: Table, org: string): Promise<reado
   sourceOf(new Transaction(table), org).indexedExternalIds();
 
 export async function writeIndexedExternalIds(table: Table, org: string, fields: readonly string[]): Promise<void> {
-  await table.overwrite(newItem(indexedExternalIdsKey(org), { fields }));
+  await table.overwrite(newItem(ITEMS.indexedExternalIds.key({ org }), { fields }));
 }
 
-/** Indexes the org's external IDs, and then marks them as ready for lookups. It is safe to repeat. */
+/** Indexes the org's external IDs, and then marks them as ready for searches. It is safe to repeat. */
 export async function indexExternalIds(sharedTable: Table, org: Org): Promise<ExternalIdIndex> {
   const table = sharedTable.inBulk();
   const overfull = new Set<string>();

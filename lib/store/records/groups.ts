@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { MAX_GROUPS_BYTES } from '../../provisioning/claims/groups.ts';
+import { ITEMS } from '../catalogue.ts';
 import { digest, type Item, type ItemKey } from '../table/items.ts';
 import type { Transaction } from '../table/transaction.ts';
 import { readRecordItem } from './directory.ts';
@@ -23,7 +24,7 @@ export interface GroupsOwner {
   readonly userId: string;
 }
 
-const groupsKey = ({ org, userId }: GroupsOwner): ItemKey => ({ pk: `groups#${digest(org, userId)}`, sk: 'groups' });
+const groupsKey = ({ org, userId }: GroupsOwner): ItemKey => ITEMS.groups.key({ hash: digest(org, userId) });
 
 async function readLists(transaction: Transaction, owner: GroupsOwner): Promise<readonly GroupList[]> {
   return ((await transaction.get(groupsKey(owner))) as GroupsItem | undefined)?.lists ?? [];

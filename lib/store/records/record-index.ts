@@ -1,30 +1,30 @@
 import { emailForm } from '../../base/domains.ts';
 import type { Contact, DirectoryRecord, RecordKind, User } from '../../model/records.ts';
+import { ITEMS } from '../catalogue.ts';
 import { digest, type ItemKey, nameOfItem } from '../table/items.ts';
 import type { Table } from '../table/table.ts';
 import type { Transaction } from '../table/transaction.ts';
 
-/**
- * A lookup is a small item that leads from a value to one record, so that a search needs no scan. A lookup can be left
- * over, so its reader checks the record. No login reads one. Lookups share the unique keys' prefix, so every function
- * that may write unique keys may write them too.
- */
+/** The index items that list records, so that a search needs no scan. No login reads one. */
 
 export interface IndexedRecord {
   readonly org: string;
   readonly id: string;
 }
 
-/** The partitions of the lookups. Those that start with `~`, as no org's ID can, cover every org. */
+/** The partitions of the index items. The first two cover every org. */
 export const recordIndex = {
   /** The users with this email or username, or with a federation ID that looks like an email. */
-  userName: (name: string): string => `match#~user#${digest(emailForm(name))}`,
-  contactEmail: (email: string): string => `match#~contact#${digest(emailForm(email))}`,
-  identityScope: (org: string, scope: string): string => `match#${org}#users#${scope}`,
-  account: (org: string, accountId: string): string => `match#${org}#contacts#${digest(accountId)}`,
+  userName: (name: string): string => ITEMS.userNameIndex.partition({ hash: digest(emailForm(name)) }),
+  contactEmail: (email: string): string => ITEMS.contactEmailIndex.partition({ hash: digest(emailForm(email)) }),
+  identityScope: (org: string, scope: string): string => ITEMS.scopeUserIndex.partition({ org, scope }),
+  account: (org: string, accountId: string): string =>
+    ITEMS.accountContactIndex.partition({ org, hash: digest(accountId) }),
 };
 
-/** The names by which `recordIndex.userName` finds a user. It has the ID only if the user's `sub` does not lead there. */
+/**
+ * The names by which `recordIndex.userName` finds a user. It has the ID only if the user's `sub` does not lead there.
+ */
 export function namesOf({ Id, Username, Email, FederationIdentifier, Subject }: User): string[] {
   const names = [Username, Email, FederationIdentifier?.includes('@') && FederationIdentifier, Subject && Id];
   return names.filter((name) => typeof name === 'string');
@@ -43,7 +43,7 @@ function partitionsOf(org: string, kind: RecordKind, record: DirectoryRecord): (
   ];
 }
 
-/** The keys of every lookup that must lead to a record. They sort by org, and then as the org's records do. */
+/** The keys of every index item that must lead to a record. They sort by org, and then as the org's records do. */
 export function recordIndexKeys(org: string, kind: RecordKind, record: DirectoryRecord | undefined): ItemKey[] {
   if (!record) return [];
   const sk = `${org}#${digest(record.Id)}`;
@@ -64,7 +64,7 @@ export function stageRecordIndex(
   for (const key of without(after, before)) transaction.stageIndexItem(key, { org, recordId: change.id });
 }
 
-/** Reads a partition's lookups: all of them, or one org's after a cursor of `pageRecords`. */
+/** Reads a partition's index items: all of them, or one org's after a cursor of `pageRecords`. */
 export async function* readRecordIndex(
   table: Table,
   pk: string,
@@ -84,7 +84,7 @@ export async function firstIndexed(
   { limit, ...range }: { org?: string; cursor?: string; limit: number },
 ): Promise<IndexedRecord[]> {
   const found: IndexedRecord[] = [];
-  for await (const lookup of readRecordIndex(table, pk, { ...range, pageSize: limit }))
-    if (found.push(lookup) === limit) break;
+  for await (const record of readRecordIndex(table, pk, { ...range, pageSize: limit }))
+    if (found.push(record) === limit) break;
   return found;
 }

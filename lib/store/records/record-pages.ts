@@ -1,7 +1,8 @@
 import type { RecordKind, RecordOf } from '../../model/records.ts';
+import { ITEMS } from '../catalogue.ts';
 import { digest, SHARDS } from '../table/items.ts';
 import type { Table } from '../table/table.ts';
-import { type RecordItem, recordPartition } from './directory.ts';
+import type { RecordItem } from './directory.ts';
 
 export const RECORD_CURSOR_PATTERN = /^[0-9a-f]{64}$/;
 
@@ -32,7 +33,7 @@ export async function pageRecords<K extends RecordKind>(
   // A record's key starts with its shard.
   for (const shard of SHARDS.filter((digit) => digit >= cursor.charAt(0))) {
     const range = { after: cursor, pageSize: limit + 1 - read.length };
-    for await (const item of table.partition(recordPartition(org, kind, shard), range))
+    for await (const item of table.partition(ITEMS.record.partition({ org, kind, shard }), range))
       if (read.push(item as RecordItem) > limit) break;
     if (read.length > limit) break;
   }

@@ -9,7 +9,7 @@ import { readRecordIndex, recordIndex } from './record-index.ts';
 
 const CONTACTS_NAMED = 3;
 
-/** Gives some of an account's contacts, and none only if it has none. The lookups must be complete. */
+/** Gives some of an account's contacts, and none only if it has none. The index items must be complete. */
 async function someContactsOf(table: Table, org: string, accountId: string): Promise<Contact[]> {
   // These reads stay out of the removal's commit, which the removal lock protects.
   const changeSet = openChangeSet(new Transaction(table), org);

@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { ITEMS } from '../catalogue.ts';
 import { digest, type ItemKey } from '../table/items.ts';
 import type { Transaction } from '../table/transaction.ts';
 import type { IndexedRecord } from './record-index.ts';
@@ -6,7 +7,6 @@ import type { IndexedRecord } from './record-index.ts';
 /**
  * A token's `sub` is the user's ID. The broker's own IDs are random, but an import can bring one ID to two orgs. So
  * each `sub` has an item that names its user, and an imported user whose ID is taken gets a `Subject` of their own.
- * The item outlives an erasure, because applications still know the `sub`.
  */
 
 /** Only an earlier release can have given one `sub` to several users. This many of them are listed. */
@@ -14,7 +14,7 @@ const MAX_HOLDERS = 100;
 
 const OWN_SUFFIX = /~[0-9a-f]{16}$/;
 
-export const subjectKey = (subject: string): ItemKey => ({ pk: `match#~subject#${digest(subject)}`, sk: 'subject' });
+export const subjectKey = (subject: string): ItemKey => ITEMS.subjectKey.key({ hash: digest(subject) });
 
 const holdersIn = (item: { readonly [name: string]: unknown } | undefined): readonly IndexedRecord[] =>
   (item?.holders as IndexedRecord[] | undefined) ?? [];

@@ -1,4 +1,5 @@
 import { attentionMark } from '../attention.ts';
+import { ITEMS } from '../catalogue.ts';
 import { RING_SIZE } from '../logins/logins.ts';
 import { epochSeconds, type ItemBody } from '../table/items.ts';
 import type { Table } from '../table/table.ts';
@@ -38,13 +39,8 @@ export interface PushRecord {
   readonly keptUntil: string;
 }
 
-export const PUSH_PARTITION_PREFIX = 'pushes#';
-
-/**
- * SCIM history is partitioned by identity scope, because an erasure knows the person's scope but not the connection.
- */
 const partition = (list: 'changes' | 'refusals', org: string, scope: string): string =>
-  `${PUSH_PARTITION_PREFIX}${org}#${list}#${scope}`;
+  (list === 'changes' ? ITEMS.push : ITEMS.refusedPush).partition({ org, scope });
 export const pushPartitions = (org: string, scope: string): string[] => [
   partition('changes', org, scope),
   partition('refusals', org, scope),
@@ -56,7 +52,7 @@ const bodyOf = (push: PushRecord): ItemBody => ({ push, expiresAt: epochSeconds(
  * commit (see `atomically`).
  */
 export function stageChange(transaction: Transaction, scope: string, push: PushRecord): void {
-  transaction.put({ pk: partition('changes', push.org, scope), sk: `${push.time}#${push.id}` }, bodyOf(push));
+  transaction.put(ITEMS.push.key({ ...push, scope }), bodyOf(push));
 }
 
 /**
@@ -64,12 +60,12 @@ export function stageChange(transaction: Transaction, scope: string, push: PushR
  * ring.
  */
 export async function recordRefusedPush(table: Table, scope: string, push: PushRecord): Promise<void> {
-  const pk = partition('refusals', push.org, scope);
-  const place = (await table.increment({ pk, sk: 'count' })) % RING_SIZE;
-  const mark = { ...attentionMark('scim', push.connection, push.time), expiresAt: bodyOf(push).expiresAt };
+  const { org, connection } = push;
+  const slot = (await table.increment(ITEMS.refusedPushCounter.key({ org, scope }))) % RING_SIZE;
+  const mark = { ...attentionMark('scim', connection, push.time), expiresAt: bodyOf(push).expiresAt };
   await Promise.all([
-    table.overwrite(newItem({ pk, sk: String(place) }, bodyOf(push))),
-    table.overwrite(newItem({ pk, sk: `latest#${push.connection}` }, mark)),
+    table.overwrite(newItem(ITEMS.refusedPush.key({ org, scope, slot }), bodyOf(push))),
+    table.overwrite(newItem(ITEMS.latestRefusedPush.key({ org, scope, connection }), mark)),
   ]);
 }
 
@@ -111,20 +107,17 @@ export async function scrubPushes(
   }
 }
 
-/** A token's latest request is kept beside the refusals, so that whatever removes the history removes it too. */
-const TOKEN_USE = 'token#';
-
 /** The latest request that was made with a SCIM token, even if it only read. */
 export type TokenUse = Pick<PushRecord, 'time' | 'connection' | 'token' | 'keptUntil'>;
 
 export async function recordTokenUse(table: Table, org: string, scope: string, use: TokenUse): Promise<void> {
-  const key = { pk: partition('refusals', org, scope), sk: TOKEN_USE + use.token };
+  const key = ITEMS.tokenUse.key({ org, scope, token: use.token });
   await table.overwrite(newItem(key, { use, expiresAt: epochSeconds(Date.parse(use.keptUntil)) }));
 }
 
 export async function readTokenUses(table: Table, org: string, scope: string): Promise<TokenUse[]> {
   const uses: TokenUse[] = [];
-  for await (const { use } of table.partition(partition('refusals', org, scope), { after: TOKEN_USE }))
-    if (use) uses.push(use as TokenUse);
+  const { pk, sk } = ITEMS.tokenUse.key({ org, scope, token: '' });
+  for await (const { use } of table.startingWith(pk, sk)) uses.push(use as TokenUse);
   return uses;
 }

@@ -1,9 +1,9 @@
 import { matchForm } from '../../base/text.ts';
 import type { ConnectionSettings } from '../../model/settings.ts';
+import { ITEMS } from '../catalogue.ts';
 import { digest, type ItemKey } from '../table/items.ts';
 import type { Table } from '../table/table.ts';
 import type { Transaction } from '../table/transaction.ts';
-import { personPartition } from './pushed-users.ts';
 
 /**
  * A membership is stored twice, in one commit: with the group, which spreads its members over buckets, and with the
@@ -48,22 +48,11 @@ export const isInScope = ({ owner }: GroupReference, scope: string | undefined):
 
 const BUCKETS = 32;
 
-const groupPartition = (org: string, owner: string): string => `scim#${org}#groups#${owner}`;
-const groupKey = (org: string, { owner, id }: GroupReference): ItemKey => ({
-  pk: groupPartition(org, owner),
-  sk: id,
-});
-const nameKey = (org: string, owner: string, name: string): ItemKey => ({
-  pk: `scim#${org}#names#${owner}`,
-  sk: digest(matchForm(name)),
-});
-/** The key of an item that exists once a connection has pushed a group. */
-const markerKey = (org: string, owner: string): ItemKey => ({ pk: nameKey(org, owner, '').pk, sk: 'any' });
-const bucketKey = (org: string, groupId: string, bucket: number): ItemKey => ({
-  pk: `scim#${org}#members#${groupId}`,
-  sk: String(bucket),
-});
-const membershipsKey = (org: string, userId: string): ItemKey => ({ pk: personPartition(org, userId), sk: 'groups' });
+const groupKey = (org: string, { owner, id }: GroupReference): ItemKey => ITEMS.pushedGroup.key({ org, owner, id });
+const nameKey = (org: string, owner: string, name: string): ItemKey =>
+  ITEMS.groupNameKey.key({ org, owner, hash: digest(matchForm(name)) });
+const bucketKey = (org: string, group: string, slot: number): ItemKey => ITEMS.groupMembers.key({ org, group, slot });
+const membershipsKey = (org: string, userId: string): ItemKey => ITEMS.memberships.key({ org, hash: digest(userId) });
 
 export const bucketOf = (userId: string): number => Number.parseInt(digest(userId).slice(0, 2), 16) % BUCKETS;
 
@@ -87,7 +76,8 @@ export async function readGroupNamed(
 }
 
 export async function* listGroups(table: Table, org: string, owner: string): AsyncGenerator<PushedGroup> {
-  for await (const { group } of table.partition(groupPartition(org, owner))) yield group as PushedGroup;
+  for await (const { group } of table.partition(ITEMS.pushedGroup.partition({ org, owner })))
+    yield group as PushedGroup;
 }
 
 /**
@@ -106,7 +96,7 @@ export function stageGroup(
   if (from?.sk === to?.sk) return;
   if (from) transaction.overwrite(from, undefined);
   if (to) transaction.put(to, { id: after?.id });
-  if (after && !before) transaction.overwrite(markerKey(org, after.owner), {});
+  if (after && !before) transaction.overwrite(ITEMS.pushesGroups.key({ org, owner: after.owner }), {});
 }
 
 export async function listMembers(table: Table, org: string, groupId: string): Promise<string[]> {
@@ -188,12 +178,12 @@ export async function readPushedMemberships(
 }
 
 export async function pushesGroups(transaction: Transaction, org: string, owner: string): Promise<boolean> {
-  return (await transaction.get(markerKey(org, owner))) !== undefined;
+  return (await transaction.get(ITEMS.pushesGroups.key({ org, owner }))) !== undefined;
 }
 
 /** Lists every partition that holds a connection's groups, except for the partitions of the members themselves. */
 export async function groupPartitions(table: Table, org: string, owner: string): Promise<string[]> {
-  const partitions = [groupPartition(org, owner), markerKey(org, owner).pk];
+  const partitions = [ITEMS.pushedGroup.partition({ org, owner }), ITEMS.groupNameKey.partition({ org, owner })];
   for await (const { id } of listGroups(table, org, owner)) partitions.push(bucketKey(org, id, 0).pk);
   return partitions;
 }

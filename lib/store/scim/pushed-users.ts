@@ -1,4 +1,5 @@
 import type { Complex } from '../../scim/schema.ts';
+import { ITEMS } from '../catalogue.ts';
 import { digest, type ItemKey } from '../table/items.ts';
 import type { Transaction } from '../table/transaction.ts';
 
@@ -18,9 +19,9 @@ export interface PushedUser {
   readonly refusedFederationId?: string;
 }
 
-export const personPartition = (org: string, userId: string): string => `scim#${org}#person#${digest(userId)}`;
-const userKey = (org: string, userId: string): ItemKey => ({ pk: personPartition(org, userId), sk: 'user' });
-const questionKey = (org: string, userId: string): ItemKey => ({ pk: personPartition(org, userId), sk: 'question' });
+const userKey = (org: string, userId: string): ItemKey => ITEMS.pushedUser.key({ org, hash: digest(userId) });
+const questionKey = (org: string, userId: string): ItemKey => ITEMS.identityQuestion.key({ org, hash: digest(userId) });
+export const personPartition = (org: string, userId: string): string => userKey(org, userId).pk;
 
 export async function readPushedUser(
   transaction: Transaction,

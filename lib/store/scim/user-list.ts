@@ -1,4 +1,5 @@
 import type { DirectoryRecord } from '../../model/records.ts';
+import { ITEMS } from '../catalogue.ts';
 import { digest, epochSeconds, type ItemKey } from '../table/items.ts';
 import type { Table } from '../table/table.ts';
 import { newItem, type Transaction } from '../table/transaction.ts';
@@ -20,30 +21,8 @@ export interface Bookmark {
   readonly total: number;
 }
 
-/**
- * A sweep searches an org for users that release 0.1 stored, because those are in no SCIM user list. This is its
- * progress.
- */
-export interface Sweep {
-  /** The key of the last user that was read. It is absent between sweeps. */
-  readonly after?: ItemKey;
-  /** When the last sweep ended, in epoch milliseconds. It is absent until the first has. */
-  readonly endedAt?: number;
-}
-
-const BOOKMARK_LIFETIME_MS = 10 * 60_000;
-
-/** The list shares the unique keys' prefix, so every function that may write unique keys may write it too. */
-const userListPartition = (org: string, scope: string): string => `match#${org}#people#${scope}`;
-const userListKey = (org: string, scope: string, id: string): ItemKey => ({
-  pk: userListPartition(org, scope),
-  sk: digest(id),
-});
-const bookmarkKey = (org: string, scope: string, index: number): ItemKey => ({
-  pk: `scim#${org}#bookmarks#${scope}`,
-  sk: String(index),
-});
-export const sweepKey = (org: string): ItemKey => ({ pk: `scim#${org}#sweep`, sk: 'sweep' });
+const userListKey = (org: string, scope: string, id: string): ItemKey =>
+  ITEMS.scimUserIndex.key({ org, scope, hash: digest(id) });
 
 /** The identity scope whose SCIM user list must hold this user, if any. */
 export function userListOf(user: DirectoryRecord | undefined): string | undefined {
@@ -72,7 +51,7 @@ export async function* readUserList(
   after = '',
   pageSize?: number,
 ): AsyncGenerator<UserListEntry> {
-  for await (const { id, sk } of table.partition(userListPartition(org, scope), { after, pageSize }))
+  for await (const { id, sk } of table.partition(ITEMS.scimUserIndex.partition({ org, scope }), { after, pageSize }))
     yield { id: id as string, position: sk };
 }
 
@@ -82,7 +61,7 @@ export async function readBookmark(
   scope: string,
   index: number,
 ): Promise<Bookmark | undefined> {
-  const item = await table.get(bookmarkKey(org, scope, index));
+  const item = await table.get(ITEMS.bookmark.key({ org, scope, slot: index }));
   return item && Number(item.expiresAt) > epochSeconds(Date.now()) ? (item.bookmark as Bookmark) : undefined;
 }
 
@@ -93,14 +72,6 @@ export function saveBookmark(
   index: number,
   bookmark: Bookmark,
 ): Promise<void> {
-  const expiresAt = epochSeconds(Date.now() + BOOKMARK_LIFETIME_MS);
-  return table.overwrite(newItem(bookmarkKey(org, scope, index), { bookmark, expiresAt }));
-}
-
-export async function readSweep(table: Table, org: string): Promise<Sweep> {
-  return ((await table.get(sweepKey(org)))?.sweep as Sweep | undefined) ?? {};
-}
-
-export function saveSweep(table: Table, org: string, sweep: Sweep): Promise<void> {
-  return table.overwrite(newItem(sweepKey(org), { sweep }));
+  const expiresAt = ITEMS.bookmark.expiresAt();
+  return table.overwrite(newItem(ITEMS.bookmark.key({ org, scope, slot: index }), { bookmark, expiresAt }));
 }

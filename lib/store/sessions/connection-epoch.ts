@@ -1,6 +1,6 @@
-import { MAX_SESSION_HOURS } from '../../model/sessions.ts';
 import type { Connection } from '../../model/settings.ts';
-import { epochSeconds, type Item, type ItemKey } from '../table/items.ts';
+import { ITEMS } from '../catalogue.ts';
+import type { Item } from '../table/items.ts';
 import type { Transaction } from '../table/transaction.ts';
 
 /**
@@ -22,19 +22,11 @@ export interface ConnectionEpochItem extends Item {
   readonly home?: string;
 }
 
-export const CONNECTION_EPOCH_SORT_KEY = 'sessions';
-
-/** The key shares the partition of the connection's entry, so that one IAM prefix covers both. */
-export const connectionEpochKey = (connection: string): ItemKey => ({
-  pk: `entry#connection#${connection}`,
-  sk: CONNECTION_EPOCH_SORT_KEY,
-});
-
 export function readConnectionEpoch(
   transaction: Transaction,
   connection: string,
 ): Promise<ConnectionEpochItem | undefined> {
-  return transaction.get(connectionEpochKey(connection)) as Promise<ConnectionEpochItem | undefined>;
+  return transaction.get(ITEMS.connectionEpoch.key({ connection })) as Promise<ConnectionEpochItem | undefined>;
 }
 
 type ConnectionState = Pick<Connection, 'enabled' | 'org' | 'identityScope'> | undefined;
@@ -63,6 +55,6 @@ export async function planConnectionEpoch(
 
 export function stageConnectionEpoch(transaction: Transaction, connectionEpoch: ConnectionEpochPlan): void {
   // A closed epoch may expire once every session from before it has expired.
-  const expiresAt = connectionEpoch.closed ? epochSeconds(Date.now() + 2 * MAX_SESSION_HOURS * 3_600_000) : undefined;
-  transaction.put(connectionEpochKey(connectionEpoch.connection), { ...connectionEpoch, expiresAt });
+  const expiresAt = connectionEpoch.closed ? ITEMS.connectionEpoch.expiresAt() : undefined;
+  transaction.put(ITEMS.connectionEpoch.key(connectionEpoch), { ...connectionEpoch, expiresAt });
 }

@@ -1,4 +1,5 @@
 import type { SessionName } from '../../model/sessions.ts';
+import { ITEMS } from '../catalogue.ts';
 import { digest, epochSeconds, type ItemKey } from '../table/items.ts';
 import type { Table } from '../table/table.ts';
 import { newItem, type Transaction } from '../table/transaction.ts';
@@ -16,10 +17,9 @@ export interface PendingLogout {
   readonly validUntil: number;
 }
 
-const keyOf = (kind: 'sent' | 'received' | 'subject', ...parts: string[]): ItemKey => ({
-  pk: `logout#${digest(kind, ...parts)}`,
-  sk: kind,
-});
+const KINDS = { sent: ITEMS.sentLogout, received: ITEMS.receivedLogout, subject: ITEMS.loggedOut };
+const keyOf = (kind: keyof typeof KINDS, ...parts: string[]): ItemKey =>
+  KINDS[kind].key({ hash: digest(kind, ...parts) });
 
 export async function savePendingLogout(
   table: Table,

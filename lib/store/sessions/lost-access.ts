@@ -1,5 +1,6 @@
-import { MAX_SESSION_HOURS, type SessionRecordIds } from '../../model/sessions.ts';
-import { digest, epochSeconds, type ItemKey } from '../table/items.ts';
+import type { SessionRecordIds } from '../../model/sessions.ts';
+import { ITEMS } from '../catalogue.ts';
+import { digest, type ItemKey } from '../table/items.ts';
 import type { Table } from '../table/table.ts';
 import { newItem, type Transaction } from '../table/transaction.ts';
 
@@ -10,14 +11,11 @@ import { newItem, type Transaction } from '../table/transaction.ts';
 
 type Person = Pick<SessionRecordIds, 'org' | 'userId' | 'connection'>;
 
-/** The key has the prefix of a user's groups, which logins may write and token requests may read. */
-const keyOf = ({ org, userId, connection }: Person): ItemKey => ({
-  pk: `groups#${digest(org, userId, connection)}`,
-  sk: 'lostAccess',
-});
+const keyOf = ({ org, userId, connection }: Person): ItemKey =>
+  ITEMS.lostAccess.key({ hash: digest(org, userId, connection) });
 
 export async function saveLostAccess(table: Table, person: Person, now: Date): Promise<void> {
-  const expiresAt = epochSeconds(Math.max(now.getTime(), Date.now()) + MAX_SESSION_HOURS * 3_600_000);
+  const expiresAt = ITEMS.lostAccess.expiresAt(Math.max(now.getTime(), Date.now()));
   await table.overwrite(newItem(keyOf(person), { at: now.getTime(), expiresAt }));
 }
 

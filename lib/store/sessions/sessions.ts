@@ -1,50 +1,37 @@
 import type { Ending, Session, SessionName } from '../../model/sessions.ts';
-import { digest, epochSeconds, type Item, type ItemKey } from '../table/items.ts';
+import { ITEMS } from '../catalogue.ts';
+import { digest, type Item, type ItemKey, sharded } from '../table/items.ts';
 import type { Table } from '../table/table.ts';
 import type { Transaction } from '../table/transaction.ts';
 
 /**
- * A session is two items that are written in one commit: the session itself, in its user's partition, and a pointer to
- * it in one of its connection's partitions. Pointers are sorted by a hash of the NameID, which is how an IdP's logout
- * finds them. A session that a logout may name by the IdP's session index alone has a second pointer, by a hash of that.
+ * A session is in its user's partition, and an index item lists it under its connection. Those items are sorted by a
+ * hash of the NameID, which is how an IdP's logout finds them. A session that a logout may name by the IdP's session
+ * index alone has a second index item, by a hash of that.
  */
 
 export interface SessionItem extends Item {
   readonly session: Session;
-  /** The key of the session's pointer. It is absent once the session has ended. */
+  /** The key of the session's index item, under its stored name. It is absent once the session has ended. */
   readonly pointer?: ItemKey;
-  /** The key of its second pointer, if it has one. */
+  /** The key of its second index item, if it has one. */
   readonly indexPointer?: ItemKey;
   /** Set if the session has ended and its application has not been told yet. */
   readonly untold?: true;
 }
 
-export const SESSION_PARTITION_PREFIX = 'session#';
+export const userPartition = (org: string, userId: string): string =>
+  ITEMS.session.partition({ hash: digest(org, userId) });
+const sessionKey = ({ org, userId, sid }: SessionName): ItemKey =>
+  ITEMS.session.key({ hash: digest(org, userId), sid });
 
 /**
- * An application may keep using an expired session. So the item is kept this long after it expires, and a freeze or a
- * logout in that time still sends the application a logout token.
+ * The keys of a session's index items. Without `sid`, each gives the start of the keys of all sessions with that name.
  */
-const KEPT_AFTER_EXPIRY_MS = 86_400_000;
-
-export const userPartition = (org: string, userId: string): string =>
-  `${SESSION_PARTITION_PREFIX}${digest(org, userId)}`;
-const sessionKey = ({ org, userId, sid }: SessionName): ItemKey => ({ pk: userPartition(org, userId), sk: sid });
-export const pointerPartition = (connection: string, shard: string): string => `sessions#${connection}#${shard}`;
-
-/** Where the pointers that share one name are. */
-interface Pointers {
-  readonly pk: string;
-  readonly prefix: string;
-}
-
-function pointersOf(connection: string, ...name: string[]): Pointers {
-  const hash = digest(connection, ...name);
-  return { pk: pointerPartition(connection, hash.charAt(0)), prefix: `${hash}#` };
-}
-
-const byNameId = (connection: string, nameId: string): Pointers => pointersOf(connection, nameId.trim());
-const byIndex = (connection: string, index: string): Pointers => pointersOf(connection, 'index', index);
+const byNameId = (connection: string, nameId: string, sid = ''): ItemKey =>
+  ITEMS.sessionIndex.key({ connection, ...sharded(connection, nameId.trim()), sid });
+const byIndex = (connection: string, index: string, sid = ''): ItemKey =>
+  ITEMS.sessionIndex.key({ connection, ...sharded(connection, 'index', index), sid });
 
 export function readSession(transaction: Transaction, name: SessionName): Promise<SessionItem | undefined> {
   return transaction.get(sessionKey(name)) as Promise<SessionItem | undefined>;
@@ -52,13 +39,12 @@ export function readSession(transaction: Transaction, name: SessionName): Promis
 
 export function stageSession(transaction: Transaction, session: Session): void {
   const { org, userId, sid, connection, idp, validUntil } = session;
-  const keyAmong = ({ pk, prefix }: Pointers): ItemKey => ({ pk, sk: prefix + sid });
-  const pointer = keyAmong(byNameId(connection, idp?.nameId.value ?? sid));
+  const pointer = byNameId(connection, idp?.nameId.value ?? sid, sid);
   const index = idp?.namedByIndex && idp.sessionIndex;
-  const indexPointer = index ? keyAmong(byIndex(connection, index)) : undefined;
+  const indexPointer = index ? byIndex(connection, index, sid) : undefined;
   // Retention counts from the real time at the earliest, so that a login run with `invoke --at` does not expire at
   // once.
-  const expiresAt = epochSeconds(Math.max(validUntil, Date.now()) + KEPT_AFTER_EXPIRY_MS);
+  const expiresAt = ITEMS.session.expiresAt(Math.max(validUntil, Date.now()));
   transaction.put(sessionKey(session), { session, pointer, indexPointer, expiresAt });
   for (const key of [pointer, indexPointer]) if (key) transaction.put(key, { name: { org, userId, sid }, expiresAt });
 }
@@ -100,20 +86,15 @@ export const sessionsOfNameId = (table: Table, connection: string, nameId: strin
 export const sessionsOfIndex = (table: Table, connection: string, index: string): Promise<SessionName[]> =>
   sessionsAt(table, byIndex(connection, index));
 
-async function sessionsAt(table: Table, { pk, prefix }: Pointers): Promise<SessionName[]> {
+async function sessionsAt(table: Table, { pk, sk }: ItemKey): Promise<SessionName[]> {
   const names: SessionName[] = [];
-  const items = table.query({
-    KeyConditionExpression: 'pk = :pk AND begins_with(sk, :prefix)',
-    ExpressionAttributeValues: { ':pk': pk, ':prefix': prefix },
-    ConsistentRead: true,
-  });
-  for await (const { name } of items) names.push(name as SessionName);
+  for await (const { name } of table.startingWith(pk, sk)) names.push(name as SessionName);
   return names;
 }
 
 /**
  * Reads one page of one shard of a connection's sessions. If there may be another page, pass `next` as its `after`. A
- * session with two pointers is listed twice.
+ * session with two index items is listed twice.
  */
 export async function sessionsOfConnection(
   table: Table,
@@ -121,7 +102,10 @@ export async function sessionsOfConnection(
   { shard, after, limit }: { shard: string; after?: string; limit: number },
 ): Promise<{ names: SessionName[]; next?: string }> {
   const names: SessionName[] = [];
-  for await (const { name, sk } of table.partition(pointerPartition(connection, shard), { after, pageSize: limit }))
+  for await (const { name, sk } of table.partition(ITEMS.sessionIndex.partition({ connection, shard }), {
+    after,
+    pageSize: limit,
+  }))
     if (names.push(name as SessionName) === limit) return { names, next: sk };
   return { names };
 }
@@ -130,6 +114,6 @@ export async function sessionsOfConnection(
 export function everySession(table: Table): AsyncGenerator<SessionItem> {
   return table.scan({
     FilterExpression: 'begins_with(pk, :prefix)',
-    ExpressionAttributeValues: { ':prefix': SESSION_PARTITION_PREFIX },
+    ExpressionAttributeValues: { ':prefix': ITEMS.session.prefix },
   }) as AsyncGenerator<SessionItem>;
 }

@@ -1,4 +1,4 @@
-import { hash } from 'node:crypto';
+import { hash as hashOf } from 'node:crypto';
 import { BrokerError } from '../../base/errors.ts';
 
 /** Raise the format, with a migration, whenever an item's keys or attributes change meaning. */
@@ -37,12 +37,15 @@ export type ItemBody = Readonly<Record<string, unknown>>;
 /** Spreads an org's records and a connection's history over partitions, which take 1,000 writes a second each. */
 export const SHARDS: readonly string[] = [...'0123456789abcdef'];
 
-/**
- * Hashes values for use in a key, so that no value can forge a separator or pass the key size limit. The first hex
- * digit serves as a shard.
- */
+/** Hashes values for use in a key, so that no value can forge a separator or pass the key size limit. */
 export function digest(...parts: string[]): string {
-  return hash('sha256', JSON.stringify(parts), 'hex');
+  return hashOf('sha256', JSON.stringify(parts), 'hex');
+}
+
+/** The hash of some values, and the shard that its first digit picks. */
+export function sharded(...parts: string[]): { hash: string; shard: string } {
+  const hash = digest(...parts);
+  return { hash, shard: hash.charAt(0) };
 }
 
 export function nameOfItem(key: ItemKey): string {

@@ -25,7 +25,9 @@ const CALL_TIME_LIMIT_MS = 4000;
 const DEFAULT_PATIENCE_MS = 20_000;
 const BULK_PATIENCE_MS = 5 * 60_000;
 const KEYS_PER_READ = 100;
-/** A socket that has been idle for this long may have been dropped silently, and a call on it would wait out its limit. */
+/**
+ * A socket that has been idle for this long may have been dropped silently, and a call on it would wait out its limit.
+ */
 const MAX_IDLE_MS = 50_000;
 
 export interface Write {
@@ -121,8 +123,8 @@ export class Table {
   }
 
   /**
-   * The same table for one invocation: no call or retry runs past `deadline` (epoch milliseconds), and `running` is told
-   * of each call.
+   * The same table for one invocation: no call or retry runs past `deadline` (epoch milliseconds), and `running` is
+   * told of each call.
    */
   until(deadline: number, running = this.#running): Table {
     return new Table(this.#name, this.#client, this.#sockets, deadline, running, false, this.auditor);
@@ -232,6 +234,15 @@ export class Table {
       ConsistentRead: true,
       ScanIndexForward: !backwards,
       Limit: pageSize,
+    });
+  }
+
+  /** The items of a partition whose sort keys have this start. */
+  startingWith(pk: string, start: string): AsyncGenerator<Item> {
+    return this.query({
+      KeyConditionExpression: 'pk = :pk AND begins_with(sk, :start)',
+      ExpressionAttributeValues: { ':pk': pk, ':start': start },
+      ConsistentRead: true,
     });
   }
 

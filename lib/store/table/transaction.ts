@@ -25,7 +25,7 @@ export class Transaction {
   readonly #reads = new Map<string, Promise<Item | undefined>>();
   readonly #seen = new Map<string, { key: ItemKey; item: Item | undefined }>();
   readonly #writes = new Map<string, Write>();
-  readonly #lookups = new Map<string, Write>();
+  readonly #indexItems = new Map<string, Write>();
   readonly #lastSteps: (() => Promise<void>)[] = [];
   #batch: { keys: ItemKey[]; items: Promise<Map<string, Item>> } | undefined;
 
@@ -101,17 +101,17 @@ export class Transaction {
   }
 
   /**
-   * Stages a lookup, or without a body its deletion. A lookup only leads to an item, which its reader checks. So one
-   * too many does no harm, and lookups take only the room that the commit's other writes leave.
+   * Stages an index item, or without a body its deletion. Its reader checks what it lists. So one too many does no
+   * harm, and index items take only the room that the commit's other writes leave.
    */
   stageIndexItem(key: ItemKey, body: ItemBody | undefined): void {
     const item = body && newItem(key, body, this.rev);
-    this.#lookups.set(nameOfItem(key), { key, item, expectedRev: undefined, unconditional: true });
+    this.#indexItems.set(nameOfItem(key), { key, item, expectedRev: undefined, unconditional: true });
   }
 
-  /** The lookups that fit the commit, and the new ones that must be written before it. Deletions get room first. */
-  lookups(): { fitting: Write[]; early: Item[] } {
-    const all = [...this.#lookups.values()].sort((a, b) => Number(!!a.item) - Number(!!b.item));
+  /** The index items that fit the commit, and the new ones that must be written before it. Deletions get room first. */
+  indexItems(): { fitting: Write[]; early: Item[] } {
+    const all = [...this.#indexItems.values()].sort((a, b) => Number(!!a.item) - Number(!!b.item));
     const room = Math.max(0, ITEMS_PER_COMMIT - this.#writes.size);
     return { fitting: all.slice(0, room), early: all.slice(room).flatMap(({ item }) => item ?? []) };
   }
@@ -178,7 +178,7 @@ export async function atomically<T>(table: Table, plan: (transaction: Transactio
 
     await transaction.finish();
     const writes = transaction.writes();
-    const { fitting, early } = transaction.lookups();
+    const { fitting, early } = transaction.indexItems();
     await inParallel(early, 16, (item) => table.overwrite(item));
     try {
       if (writes.length > 0) await table.write([...writes, ...fitting]);

@@ -1,11 +1,12 @@
 import { BrokerError, UnavailableError } from '../../base/errors.ts';
 import { inParallel } from '../../base/parallel.ts';
 import { isConnection } from '../../model/entries.ts';
+import { ITEMS } from '../catalogue.ts';
 import type { EntryItem } from '../config/entries.ts';
 import { stateKeys } from '../config/entry-index.ts';
 import { loginIndexItems } from '../logins/login-index.ts';
 import type { LoginItem } from '../logins/logins.ts';
-import { RECORD_PARTITION_PREFIX, type RecordItem, subjectIn } from '../records/directory.ts';
+import { type RecordItem, subjectIn } from '../records/directory.ts';
 import { recordIndexKeys } from '../records/record-index.ts';
 import { addSubjectHolder } from '../records/subjects.ts';
 import type { Item, ItemBody, ItemKey } from '../table/items.ts';
@@ -14,8 +15,8 @@ import { atomically, newItem } from '../table/transaction.ts';
 import { ensureIndexed } from './reindex-entries.ts';
 
 /**
- * Every commit writes its own lookups, but releases 0.1 and 0.2 wrote none. So one scan of the table builds them, beside
- * live logins. It stores its place after each page, and whoever needs the lookups next goes on from there.
+ * Every commit writes its own index items, but releases 0.1 and 0.2 wrote none. So one scan of the table builds them,
+ * beside live logins. It stores its place after each page, and whoever needs the index items next goes on from there.
  */
 
 interface BuildItem extends Item {
@@ -24,13 +25,13 @@ interface BuildItem extends Item {
   readonly complete?: true;
 }
 
-export const BUILD_KEY: ItemKey = { pk: 'entry#all', sk: 'lookups' };
+export const BUILD_KEY = ITEMS.indexBuild.key({});
 
 const ITEMS_PER_PAGE = 500;
 const USERS_PER_COMMIT = 50;
 const WRITES_AT_ONCE = 32;
 
-const isRecord = (item: Item): item is RecordItem => item.pk.startsWith(RECORD_PARTITION_PREFIX);
+const isRecord = (item: Item): item is RecordItem => ITEMS.record.has(item);
 
 function indexItemsOf(item: Item): [ItemKey, ItemBody][] {
   if (isRecord(item)) {
@@ -38,7 +39,7 @@ function indexItemsOf(item: Item): [ItemKey, ItemBody][] {
     return recordIndexKeys(org, kind, record).map((key) => [key, { org, recordId: id }]);
   }
   if (item.entry && item.historyKey) return loginIndexItems(item, (item as LoginItem).entry, Number(item.expiresAt));
-  const entry = item.pk.startsWith('entry#') ? (item as Partial<EntryItem>).state?.value : undefined;
+  const entry = ITEMS.connectionEntry.has(item) ? (item as EntryItem).state.value : undefined;
   return isConnection(entry) ? stateKeys(entry).map((key) => [key, {}]) : [];
 }
 
@@ -64,7 +65,10 @@ async function buildPage(table: Table, build: BuildItem | undefined): Promise<vo
   });
 }
 
-/** Returns once the lookups cover every item, which is usually after one read. It throws `unfinished` if time runs out. */
+/**
+ * Returns once the index items cover every item, which is usually after one read. It throws `unfinished` if time runs
+ * out.
+ */
 export async function ensureIndexes(table: Table): Promise<void> {
   for (;;) {
     const build = (await table.get(BUILD_KEY)) as BuildItem | undefined;
@@ -88,7 +92,7 @@ export function restartIndexes(table: Table): Promise<void> {
   });
 }
 
-/** Finishes the build if one is under way, and otherwise builds the lookups afresh. */
+/** Finishes the build if one is under way, and otherwise builds the index items afresh. */
 export async function rebuildIndexes(table: Table): Promise<void> {
   if ((await table.get(BUILD_KEY))?.complete) await restartIndexes(table);
   await ensureIndexes(table.inBulk());

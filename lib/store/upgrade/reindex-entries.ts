@@ -1,8 +1,9 @@
 import { inParallel } from '../../base/parallel.ts';
 import { type Actor, ENTRY_KINDS, type EntryKind, type EntryName } from '../../model/entries.ts';
+import { lacksMark } from '../attention.ts';
+import { ITEMS } from '../catalogue.ts';
 import { agree, type Copies, listPartition, readAllCopies } from '../config/entries.ts';
-import { INDEXED_KEY, isIndexed, referrers } from '../config/entry-index.ts';
-import { lacksMark } from '../config/entry-marks.ts';
+import { isIndexed, referrers } from '../config/entry-index.ts';
 import { commitEntries, type EntryChange, type EntryOutcome } from '../config/write-entries.ts';
 import type { ItemKey } from '../table/items.ts';
 import type { Table } from '../table/table.ts';
@@ -29,7 +30,7 @@ async function catchUp(table: Table, names: readonly EntryName[], actor: Actor |
 }
 
 /**
- * Brings every entry and its routing items up to date. Clients come last, because requests trust the routing items as
+ * Brings every entry and its index items up to date. Clients come last, because requests trust the index items as
  * soon as their client is indexed.
  */
 export async function reindex(table: Table): Promise<void> {
@@ -42,7 +43,7 @@ export async function reindex(table: Table): Promise<void> {
     );
     await inParallel(parts, PARALLEL_PARTS, (part) => catchUp(table, part, indexed ? EARLIER_RELEASE : undefined));
   }
-  if (!indexed) await table.overwrite(newItem(INDEXED_KEY, {}));
+  if (!indexed) await table.overwrite(newItem(ITEMS.entriesIndexed.key({}), {}));
 }
 
 export async function ensureIndexed(table: Table): Promise<void> {
@@ -57,7 +58,7 @@ export async function reindexChanged(table: Table, keys: readonly ItemKey[]): Pr
 }
 
 /**
- * Writes entries for an operation. It indexes the table first if needed, because the write relies on the routing items.
+ * Writes entries for an operation. It indexes the table first if needed, because the write relies on the index items.
  */
 export async function writeEntries(
   table: Table,

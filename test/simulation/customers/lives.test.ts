@@ -2,9 +2,12 @@ import { expect, it } from 'vitest';
 import { STAFF } from '../../support/console.ts';
 import { seededRandom } from '../../support/fault-proxy.ts';
 import { newWorld } from '../../support/index.ts';
+import { checkItemKindsAfterAll } from '../../support/item-kinds.ts';
 import { APP, isLive } from '../../support/sessions.ts';
 import { STEPS } from './steps.ts';
 import { CREDENTIALS } from './ways-in.ts';
+
+checkItemKindsAfterAll();
 
 const SEEDS = (process.env.CUSTOMER_SEEDS ?? '1,2').split(',').map(Number);
 const LENGTH = Number(process.env.CUSTOMER_STEPS ?? 200);

@@ -1,9 +1,10 @@
 import { type EventBridgeClient, PutEventsCommand, type PutEventsRequestEntry } from '@aws-sdk/client-eventbridge';
 import type { DynamoDBBatchResponse, DynamoDBRecord } from 'aws-lambda';
 import { changedFields } from '../model/records.ts';
-import { CHANGE_PARTITION_PREFIX, type ChangeItem } from '../store/config/changes.ts';
-import { RECORD_PARTITION_PREFIX, type RecordItem } from '../store/records/directory.ts';
-import { PUSH_PARTITION_PREFIX, type PushRecord } from '../store/scim/push-history.ts';
+import { ITEMS } from '../store/catalogue.ts';
+import type { ChangeItem } from '../store/config/changes.ts';
+import type { RecordItem } from '../store/records/directory.ts';
+import type { PushRecord } from '../store/scim/push-history.ts';
 import { itemInImage } from '../store/table/stream.ts';
 import { EVENT_SOURCE } from './contract.ts';
 import { loginEventIn } from './login-events.ts';
@@ -20,7 +21,7 @@ interface Change {
 const sizeOf = ({ entry }: Change): number => Buffer.byteLength(entry.Detail ?? '');
 
 function configurationChangeIn({ dynamodb }: DynamoDBRecord, EventBusName: string): Change[] {
-  if (!dynamodb?.Keys?.pk?.S?.startsWith(CHANGE_PARTITION_PREFIX)) return [];
+  if (!dynamodb?.Keys?.pk?.S?.startsWith(ITEMS.change.prefix)) return [];
   const change = (itemInImage(dynamodb.NewImage) as ChangeItem | undefined)?.change;
   if (!change) return [];
   const DetailType = `${change.type}.${change.action}`;
@@ -29,7 +30,7 @@ function configurationChangeIn({ dynamodb }: DynamoDBRecord, EventBusName: strin
 }
 
 function pushIn({ dynamodb }: DynamoDBRecord, EventBusName: string): Change[] {
-  if (!dynamodb?.Keys?.pk?.S?.startsWith(PUSH_PARTITION_PREFIX)) return [];
+  if (!dynamodb?.Keys?.pk?.S?.startsWith(ITEMS.push.prefix)) return [];
   const [before, after] = [dynamodb.OldImage, dynamodb.NewImage].map(
     (image) => itemInImage(image)?.push as PushRecord | undefined,
   );
@@ -59,7 +60,7 @@ function loginIn(record: DynamoDBRecord, EventBusName: string): Change[] {
 }
 
 function changeIn({ dynamodb }: DynamoDBRecord, EventBusName: string): Change[] {
-  if (!dynamodb?.Keys?.pk?.S?.startsWith(RECORD_PARTITION_PREFIX)) return [];
+  if (!dynamodb?.Keys?.pk?.S?.startsWith(ITEMS.record.prefix)) return [];
   const [before, after] = [dynamodb.OldImage, dynamodb.NewImage].map(itemInImage) as (RecordItem | undefined)[];
   // A commit also rewrites a person's unchanged records, and leaves their version as it was.
   if (!after || after.version === before?.version) return [];

@@ -1,9 +1,10 @@
 import type { DynamoDBRecord } from 'aws-lambda';
+import { ITEMS } from '../store/catalogue.ts';
 import type { LoginItem, LoginRecord } from '../store/logins/logins.ts';
 import { itemInImage } from '../store/table/stream.ts';
 
 /** The partitions that hold the login history: a login's own item, and the rings of refusals. */
-export const HISTORY_PARTITION_PREFIXES = ['login#', 'refusals#'];
+export const HISTORY_PARTITION_PREFIXES = [ITEMS.login.prefix, ITEMS.ringRefusal.prefix];
 
 /** A login as its event shows it. It names the person only by their user's ID, so an erasure need not reach it. */
 export interface LoginEvent extends Pick<LoginRecord, 'id' | 'time' | 'org' | 'connection' | 'client' | 'step'> {

@@ -7,10 +7,10 @@ import { readValues } from '../../store/config/read-values.ts';
 import type { EntryOutcome } from '../../store/config/write-entries.ts';
 import { listUniqueKeys } from '../../store/records/directory.ts';
 import { ownerOf, pushesGroups } from '../../store/scim/pushed-groups.ts';
-import { readSweep, readUserList } from '../../store/scim/user-list.ts';
+import { readUserList } from '../../store/scim/user-list.ts';
 import type { Table } from '../../store/table/table.ts';
 import { Transaction } from '../../store/table/transaction.ts';
-import { sweepUserLists } from '../../store/upgrade/list-earlier-users.ts';
+import { readSweep, sweepUserLists } from '../../store/upgrade/list-earlier-users.ts';
 
 /** These checks keep an IdP out of an identity scope that holds another IdP's people. */
 

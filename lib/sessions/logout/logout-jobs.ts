@@ -1,14 +1,9 @@
 import type { Session, SessionName } from '../../model/sessions.ts';
 import type { Broker } from '../../runtime/broker.ts';
-import { RECORD_PARTITION_PREFIX, type RecordItem } from '../../store/records/directory.ts';
-import { CONNECTION_EPOCH_SORT_KEY, type ConnectionEpochItem } from '../../store/sessions/connection-epoch.ts';
-import {
-  readSession,
-  SESSION_PARTITION_PREFIX,
-  type SessionItem,
-  sessionsOfConnection,
-  stageTold,
-} from '../../store/sessions/sessions.ts';
+import { ITEMS } from '../../store/catalogue.ts';
+import type { RecordItem } from '../../store/records/directory.ts';
+import type { ConnectionEpochItem } from '../../store/sessions/connection-epoch.ts';
+import { readSession, type SessionItem, sessionsOfConnection, stageTold } from '../../store/sessions/sessions.ts';
 import { SHARDS } from '../../store/table/items.ts';
 import { itemInImage, type StreamChange } from '../../store/table/stream.ts';
 import { atomically, Transaction } from '../../store/table/transaction.ts';
@@ -47,15 +42,15 @@ export const tellJob = ({ client, org, userId, sid }: Session): LogoutJob => ({
 
 export function jobsAfter({ Keys, OldImage, NewImage }: StreamChange = {}): LogoutJob[] {
   const pk = Keys?.pk?.S ?? '';
-  const sk = Keys?.sk?.S;
-  if (pk.startsWith(SESSION_PARTITION_PREFIX) && NewImage?.untold && !OldImage?.untold)
+  const sk = Keys?.sk?.S ?? '';
+  if (pk.startsWith(ITEMS.session.prefix) && NewImage?.untold && !OldImage?.untold)
     return [tellJob((itemInImage(NewImage) as SessionItem).session)];
   const epoch = OldImage?.sessionEpoch?.S;
-  if (pk.startsWith(RECORD_PARTITION_PREFIX) && epoch && epoch !== NewImage?.sessionEpoch?.S) {
+  if (pk.startsWith(ITEMS.record.prefix) && epoch && epoch !== NewImage?.sessionEpoch?.S) {
     const { org, id } = itemInImage(OldImage) as RecordItem;
     return [{ type: 'user', org, userId: id }];
   }
-  if (sk !== CONNECTION_EPOCH_SORT_KEY || !NewImage || NewImage.epoch?.S === OldImage?.epoch?.S) return [];
+  if (!ITEMS.connectionEpoch.has({ pk, sk }) || !NewImage || NewImage.epoch?.S === OldImage?.epoch?.S) return [];
   const { connection } = itemInImage(NewImage) as ConnectionEpochItem;
   return SHARDS.map((shard) => ({ type: 'connection', connection, shard }));
 }

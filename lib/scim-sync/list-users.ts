@@ -8,11 +8,11 @@ import { LIMITS } from '../scim/limits.ts';
 import type { Projection } from '../scim/projection.ts';
 import type { Complex } from '../scim/schema.ts';
 import { type Page, pageOf, type Search } from '../scim/search.ts';
-import { relist, sourceOf } from '../store/records/directory.ts';
+import { sourceOf } from '../store/records/directory.ts';
 import { listMembers, ownerOf, readGroup } from '../store/scim/pushed-groups.ts';
 import { readBookmark, readUserList, saveBookmark, type UserListEntry } from '../store/scim/user-list.ts';
 import { Transaction } from '../store/table/transaction.ts';
-import { sweepUserLists } from '../store/upgrade/list-earlier-users.ts';
+import { relist, sweepUserLists } from '../store/upgrade/list-earlier-users.ts';
 import type { Push } from './context.ts';
 import { isDeleted, type Person, readPerson, requirePerson, userResource } from './people.ts';
 

@@ -22,7 +22,7 @@ import { checkIndexes, checkSubjects } from './check-indexes.ts';
 
 export interface CheckReport {
   readonly ok: boolean;
-  readonly counts: Readonly<Record<'users' | 'contacts' | 'accounts' | 'uniqueKeys', number>>;
+  readonly counts: Readonly<Record<'users' | 'contacts' | 'accounts' | 'matchKeys', number>>;
   /** Broken links and unique keys. */
   readonly problems: readonly string[];
   /** Imported duplicates, which are allowed. A login that matches several records is refused. */
@@ -148,7 +148,7 @@ export async function checkOrg(table: Table, org: Org): Promise<CheckReport> {
     users: count('User'),
     contacts: count('Contact'),
     accounts: count('Account'),
-    uniqueKeys: keys.length,
+    matchKeys: keys.length,
   };
   return { ok: problems.length === 0, counts, problems, duplicates };
 }

@@ -170,13 +170,13 @@ export function addRecordCommands(program: Command): void {
     .description("verify that an org's records and their indexes agree, and list duplicates; logins can go on")
     .action(async (options: OrgOptions) => {
       const result = await (await openOrg(options)).check();
-      const { users, contacts, accounts, uniqueKeys } = result.counts;
+      const { users, contacts, accounts, matchKeys } = result.counts;
       const records = [counted(users, 'user'), counted(contacts, 'contact'), counted(accounts, 'account')].join(', ');
       const found = result.problems.length > 0 ? counted(result.problems.length, 'problem') : 'no problems';
       report(options, result, () => [
         ...result.problems.map((problem) => `problem: ${problem}`),
         ...result.duplicates.map((duplicate) => `duplicate: ${duplicate}`),
-        `Checked ${records} and ${counted(uniqueKeys, 'match key')}: ${found}.`,
+        `Checked ${records} and ${counted(matchKeys, 'match key')}: ${found}.`,
       ]);
       failUnless(result.ok);
     });

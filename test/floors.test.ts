@@ -32,17 +32,27 @@ const CONFINED = [
   [/^@middy\//, 'lib/http'],
 ];
 
+/**
+ * Routes and commands call operations, and take only types from the store. The exceptions are what opens or makes a
+ * table, and `smoke`, which looks behind the broker's answers and cleans up even when the broker does not work.
+ */
+const CALLERS = ['lib/routes', 'lib/cli'];
+const MAY_USE_STORE = ['lib/cli/target.ts', 'lib/cli/commands/local.ts', 'lib/cli/smoke'];
+
 const isWithin = (path, place) => path === place || path.startsWith(`${place}/`);
 const floorOf = (path) => FLOORS.findIndex((places) => places.some((place) => isWithin(path, place)));
 const isOperation = (path) => floorOf(path) === floorOf('lib/login');
+const isCaller = (path) =>
+  CALLERS.some((place) => isWithin(path, place)) && !MAY_USE_STORE.some((place) => isWithin(path, place));
 
 /** Type imports, re-exports and imports on demand count too. */
 function importsIn(sources) {
   return Object.entries(sources).flatMap(([file, text]) =>
     [
       ...text.matchAll(/(?:^(?:import|export)\b[^;'"]*?\bfrom |^import |\b(?:import|require)\(\s*)['"]([^'"]+)['"]/gm),
-    ].map(([, name]) => ({
+    ].map(([statement, name]) => ({
       file,
+      isType: /^(import|export) type /.test(statement),
       name,
       target: name.startsWith('.') ? posix.join(posix.dirname(file), name) : undefined,
     })),
@@ -77,7 +87,8 @@ function violations(sources) {
   const imports = importsIn(sources);
   return [
     ...Object.keys(sources).map((file) => floorOf(file) < 0 && `${file} is on no floor`),
-    ...imports.flatMap(({ file, name, target }) => [
+    ...imports.flatMap(({ file, name, target, isType }) => [
+      target && !isType && isCaller(file) && isWithin(target, 'lib/store') && `${file} uses ${target}`,
       target && floorOf(target) > floorOf(file) && `${file} goes up to ${target}`,
       target && isOperation(file) && isWithin(target, 'lib/http') && `${file} knows HTTP`,
       ...CONFINED.map(([pattern, home]) => pattern.test(name) && !isWithin(file, home) && `${file} imports ${name}`),
@@ -100,6 +111,7 @@ it.each([
   [{ 'lib/login/a.ts': "export * from '../http/b.ts';" }, 'lib/login/a.ts knows HTTP'],
   [{ 'lib/saml/a.ts': "import 'samlify/build/index.js';" }, 'lib/saml/a.ts imports samlify/build/index.js'],
   [{ 'lib/aws/a.ts': "import { a } from '@aws-sdk/util-dynamodb';" }, 'lib/aws/a.ts imports @aws-sdk/util-dynamodb'],
+  [{ 'lib/routes/api/a.ts': "import { b } from '../../store/b.ts';" }, 'lib/routes/api/a.ts uses lib/store/b.ts'],
   [{ 'lib/loose.ts': '' }, 'lib/loose.ts is on no floor'],
   [
     {

@@ -6,7 +6,7 @@ import type { Table } from '../store/table/table.ts';
 import { readConsistently, Transaction } from '../store/table/transaction.ts';
 import { orgsSharingClients, sharedSubjects } from '../store/upgrade/shared-subjects.ts';
 
-/** The parts of `check` that read lookups, which must have been built. */
+/** The parts of `check` that read index items, which must have been built. */
 
 const RECORDS_AT_ONCE = 200;
 

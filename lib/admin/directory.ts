@@ -9,24 +9,26 @@ import type { CustomFields, NoCustomFields, TypedFields, TypedRecord } from '../
 import type { ChangeSet } from '../provisioning/records/change-set.ts';
 import type { FieldInput } from '../provisioning/records/values.ts';
 import { leaveGroupsOfOthers } from '../scim-sync/erasure.ts';
-import { listPushes, type PushQuery } from '../scim-sync/history.ts';
+import type { PushQuery } from '../scim-sync/history.ts';
 import { auditedTable } from '../store/audit/record-changes.ts';
 import { requireSetting } from '../store/config/configuration.ts';
 import { findLogin, type HistoryQuery } from '../store/logins/history.ts';
 import type { LoginRecord } from '../store/logins/logins.ts';
 import { inDirectory, listRecords } from '../store/records/directory.ts';
 import { type ExternalIdIndex, indexExternalIds } from '../store/records/external-id-index.ts';
+import type { Page } from '../store/records/record-pages.ts';
 import type { PushRecord } from '../store/scim/push-history.ts';
 import type { Table } from '../store/table/table.ts';
 import { rebuildIndexes } from '../store/upgrade/build-indexes.ts';
 import { type CheckReport, checkOrg } from './check.ts';
 import { relink, removeContact, setFields, setFrozen } from './edit.ts';
 import { type Erasure, eraseUser } from './erase.ts';
-import { loginById, loginsOfConnection, loginsOfPerson } from './history.ts';
+import { loginById, loginsOfConnection, loginsOfPerson, pushesOfConnection } from './history.ts';
 import { type UserPermissionSets, userPermissionSets } from './permission-sets.ts';
 import { lookUp } from './references.ts';
 import { removeAccount } from './remove-account.ts';
 import { type PushAnswer, resolvePush } from './resolve-push.ts';
+import { type RecordQuery, searchRecords } from './search.ts';
 import { endSession, type LiveSession, liveSessions, type SignOut, signOutUser } from './sessions.ts';
 
 /**
@@ -38,6 +40,8 @@ export interface Directory {
   find<K extends RecordKind>(kind: K, reference: string): Promise<RecordOf[K][]>;
   /** Every record of a kind, in no order. */
   list<K extends RecordKind>(kind: K): AsyncIterable<RecordOf[K]>;
+  /** One page of the records that pass every filter. A page may be short, so go on until `next` is missing. */
+  search<K extends RecordKind>(kind: K, query?: RecordQuery<K>): Promise<Page<RecordOf[K]>>;
   /** Changes a record's fields. Null or '' clears one. A change that would create a duplicate is refused. */
   update<K extends RecordKind>(kind: K, reference: string, fields: FieldInput): Promise<RecordOf[K]>;
   freeze(user: string): Promise<User>;
@@ -67,7 +71,7 @@ export interface Directory {
   /** Exports the records as CSV: the header, and then one row at a time. */
   exportCsv(kind: RecordKind): AsyncIterable<string>;
   check(): Promise<CheckReport>;
-  /** Builds the table's lookups and the org's external IDs again, and reports the values that several records share. */
+  /** Builds the table's index items and the org's external IDs again, and reports the values that several records share. */
   reindex(): Promise<ExternalIdIndex>;
   /** Lists a connection's logins, newest first. */
   logins(connection: string, query?: HistoryQuery): Promise<LoginRecord[]>;
@@ -98,6 +102,7 @@ export async function directoryOf(
   return {
     find: (kind, reference) => change((changeSet) => lookUp(changeSet, kind, reference)),
     list: (kind) => listRecords(table, orgId, kind),
+    search: (kind, query) => searchRecords(table, orgId, kind, query),
     update: (kind, reference, fields) =>
       change(async (changeSet) => setFields(changeSet, await org(), kind, reference, fields)),
     freeze: (user) => change((changeSet) => setFrozen(changeSet, user, true)),
@@ -128,17 +133,16 @@ export async function directoryOf(
       return indexExternalIds(table, await org());
     },
     logins: async (connection, query = {}) =>
-      (await loginsOfConnection(table, await own(connection), query)).filter((entry) => entry.org === orgId),
-    pushes: async (connection, query) =>
-      listPushes(table, await requireSetting(table, 'connection', await own(connection)), query),
+      (await loginsOfConnection(table, await own(connection), query)).filter((login) => login.org === orgId),
+    pushes: async (connection, query) => pushesOfConnection(table, await own(connection), query),
     async findLogin(loginId) {
-      const entry = await loginById(table, loginId);
-      return entry?.org === orgId ? entry : undefined;
+      const login = await loginById(table, loginId);
+      return login?.org === orgId ? login : undefined;
     },
     loginsOf: (user, query = {}) => loginsOfPerson(table, user, { ...query, org: orgId }),
     async login(connection, loginId) {
-      const entry = await findLogin(table, await own(connection), loginId, new Date());
-      return entry?.org === orgId ? entry : undefined;
+      const login = await findLogin(table, await own(connection), loginId, new Date());
+      return login?.org === orgId ? login : undefined;
     },
   };
 }
@@ -151,6 +155,7 @@ type Giving<Method, Result> = Method extends (...args: infer Args) => unknown
 type RecordMethods<C extends CustomFields> = {
   find<K extends RecordKind>(kind: K, reference: string): Promise<TypedRecord<K, C>[]>;
   list<K extends RecordKind>(kind: K): AsyncIterable<TypedRecord<K, C>>;
+  search<K extends RecordKind>(kind: K, query?: RecordQuery<K>): Promise<Page<TypedRecord<K, C>>>;
   update<K extends RecordKind>(kind: K, reference: string, fields: TypedFields<K, C>): Promise<TypedRecord<K, C>>;
   freeze: Giving<Directory['freeze'], TypedRecord<'User', C>>;
   unfreeze: Giving<Directory['unfreeze'], TypedRecord<'User', C>>;

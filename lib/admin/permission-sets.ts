@@ -10,8 +10,7 @@ import {
   withAssignedSets,
 } from '../provisioning/permission-sets.ts';
 import { groupsClaim, storedGroups } from '../sessions/tokens/group-claims.ts';
-import { referrers, scopeTarget } from '../store/config/entry-index.ts';
-import { readValues } from '../store/config/read-values.ts';
+import { connectionsOfScope } from '../store/config/read-values.ts';
 import { inDirectory } from '../store/records/directory.ts';
 import { sessionsOfUser } from '../store/sessions/sessions.ts';
 import type { Table } from '../store/table/table.ts';
@@ -32,11 +31,8 @@ export interface UserPermissionSets {
 /** The sets that the user's groups give at any connection that signs them in, as their newest session there has them. */
 async function groupSetsOf(table: Table, transaction: Transaction, org: Org, user: User): Promise<PermissionSet[]> {
   if (!user.IdentityScope) return [];
-  const ids = await referrers(table, 'scope', scopeTarget(org.id, user.IdentityScope));
-  // A connection whose scope is its own ID is not among the referrers.
-  const connections = (await readValues(table, 'connection', [...new Set([user.IdentityScope, ...ids])])).filter(
-    (one) => one.org === org.id && one.identityScope === user.IdentityScope && one.permissionSetsByGroup,
-  );
+  const inScope = await connectionsOfScope(table, org.id, user.IdentityScope);
+  const connections = inScope.filter((connection) => connection.permissionSetsByGroup);
   const sessions = connections.length > 0 ? await sessionsOfUser(table, org.id, user.Id) : [];
   const sets = connections.map(async (connection) => {
     const times = sessions.filter((session) => session.connection === connection.id).map(({ time }) => time);

@@ -1,13 +1,12 @@
 import { sameEmail } from '../base/domains.ts';
 import { BrokerError } from '../base/errors.ts';
 import { sameText } from '../base/text.ts';
-import { isConnection } from '../model/entries.ts';
 import type { Connection } from '../model/settings.ts';
 import { canonicalId } from '../provisioning/records/ids.ts';
 import { uniqueKey } from '../provisioning/records/unique-keys.ts';
 import { listSettings, requireSetting } from '../store/config/configuration.ts';
-import { readEntries } from '../store/config/entries.ts';
-import { referrers, scopeTarget } from '../store/config/entry-index.ts';
+import { idsOfScope, referrers } from '../store/config/entry-index.ts';
+import { readValues } from '../store/config/read-values.ts';
 import type { HistoryQuery } from '../store/logins/history.ts';
 import { loginsOf } from '../store/logins/login-index.ts';
 import type { LoginRecord } from '../store/logins/logins.ts';
@@ -27,20 +26,15 @@ export interface HistoryScope {
   readonly connection?: string;
 }
 
-/** The partitions of lookups to read, and which of their entries are wanted. */
+/** The partitions of index items to read, and which of their logins are wanted. */
 interface Search {
   readonly partitions: readonly string[];
-  readonly picks: (entry: LoginRecord) => boolean;
-}
-
-/** The IDs that an identity scope's connections can have: its own, and those of the connections that name it. */
-export async function connectionsOfScope(table: Table, org: string, scope: string): Promise<string[]> {
-  return [scope, ...(await referrers(table, 'scope', scopeTarget(org, scope)))];
+  readonly picks: (login: LoginRecord) => boolean;
 }
 
 async function searchForUser(table: Table, { org, user }: Person): Promise<Search> {
   const { Id, Email, Username, IdentityScope, FederationIdentifier = '' } = user;
-  const connections = IdentityScope && FederationIdentifier ? await connectionsOfScope(table, org, IdentityScope) : [];
+  const connections = IdentityScope && FederationIdentifier ? await idsOfScope(table, org, IdentityScope) : [];
   const isStrangerWithTheirName = ({ email = '', federationId = '', connection }: LoginRecord): boolean =>
     [Email, Username].some((name) => sameEmail(name, email)) ||
     (connections.includes(connection) && sameText(federationId, FederationIdentifier));
@@ -50,7 +44,7 @@ async function searchForUser(table: Table, { org, user }: Person): Promise<Searc
       ...[Email, Username].map(loginsOf.email),
       ...connections.map((connection) => loginsOf.federationId(connection, FederationIdentifier)),
     ],
-    picks: (entry) => entry.org === org && (entry.user ? entry.user.id === Id : isStrangerWithTheirName(entry)),
+    picks: (login) => login.org === org && (login.user ? login.user.id === Id : isStrangerWithTheirName(login)),
   };
 }
 
@@ -61,10 +55,10 @@ function run(
   now: Date,
 ): Promise<LoginRecord[]> {
   const { org, connection } = query;
-  const concerns = (entry: LoginRecord): boolean =>
-    (!org || entry.org === org) &&
-    (!connection || entry.connection === connection) &&
-    searches.some(({ picks }) => picks(entry));
+  const concerns = (login: LoginRecord): boolean =>
+    (!org || login.org === org) &&
+    (!connection || login.connection === connection) &&
+    searches.some(({ picks }) => picks(login));
   const partitions = searches.flatMap((search) => search.partitions);
   return listLoginsIn(table, partitions, query, now, concerns);
 }
@@ -76,6 +70,7 @@ export async function loginsOfUser(
   reference: string,
   query: HistoryQuery = {},
 ): Promise<LoginRecord[]> {
+  await requireSetting(table, 'org', org);
   const [user] = await Promise.all([
     inDirectory(table, org, (changeSet) => lookUpOne(changeSet, 'User', reference)),
     ensureIndexes(table),
@@ -85,8 +80,7 @@ export async function loginsOfUser(
 
 async function allConnections(table: Table, org: string | undefined): Promise<Connection[]> {
   if (!org) return (await listSettings(table, 'connection')).map(({ value }) => value);
-  const names = (await referrers(table, 'org', org)).map((id) => ({ kind: 'connection' as const, id }));
-  return (await readEntries(table, names)).map((state) => state?.value).filter(isConnection);
+  return readValues(table, 'connection', await referrers(table, 'org', org));
 }
 
 async function federatedUsers(table: Table, connections: readonly Connection[], id: string): Promise<Person[]> {
@@ -124,7 +118,7 @@ export async function loginsOfPerson(
   const named = await connectionIn(table, query);
   const org = named?.org ?? query.org;
   const people = await findPeople(table, reference, org);
-  // The holders of a `sub` include erased users, whose blanked entries are still listed.
+  // The holders of a `sub` include erased users, whose blanked logins are still listed.
   const holders = await holdersOfSubject(new Transaction(table), canonicalId(reference));
   const isEmail = reference.includes('@');
   const connections = named ? [named] : isEmail || people.length > 0 ? [] : await allConnections(table, org);

@@ -1,6 +1,7 @@
 import { sameEmail } from '../base/domains.ts';
+import { invalidField } from '../base/errors.ts';
 import { quote, sameText } from '../base/text.ts';
-import type { Contact, User } from '../model/records.ts';
+import type { Contact, RecordKind, RecordOf, User } from '../model/records.ts';
 import type { ChangeSet } from '../provisioning/records/change-set.ts';
 import { canonicalId } from '../provisioning/records/ids.ts';
 import { uniqueKey } from '../provisioning/records/unique-keys.ts';
@@ -13,7 +14,13 @@ import {
   readRecordIndex,
   recordIndex,
 } from '../store/records/record-index.ts';
-import { type Page, type PageQuery, pageOfIds, pageRecords } from '../store/records/record-pages.ts';
+import {
+  type Page,
+  type PageQuery,
+  pageOfIds,
+  pageRecords,
+  RECORD_CURSOR_PATTERN,
+} from '../store/records/record-pages.ts';
 import { holdersOfSubject } from '../store/records/subjects.ts';
 import type { Table } from '../store/table/table.ts';
 import { Transaction } from '../store/table/transaction.ts';
@@ -21,22 +28,38 @@ import { ensureIndexes } from '../store/upgrade/build-indexes.ts';
 import { lookUp, onlyMatch } from './references.ts';
 
 /**
- * Finds records by unique keys and lookups, so a search costs the same in a table of any size. A search reads one page
+ * Finds records by unique keys and index items, so a search costs the same in a table of any size. A search reads one page
  * of candidates for its narrowest filter, and keeps those that pass every filter. So a page may be short.
  */
 
-export interface ContactFilter {
+interface ContactFilter {
   readonly email?: string;
   /** An account's ID or number. */
   readonly account?: string;
 }
 
 /** `email` is the user's own or their contact's, and `account` is their contact's. */
-export interface UserFilter extends ContactFilter {
+interface UserFilter extends ContactFilter {
   readonly username?: string;
   /** A connection's users are those of its identity scope. */
   readonly connection?: string;
 }
+
+interface Filters {
+  User: UserFilter;
+  Contact: ContactFilter;
+  Account: unknown;
+}
+
+/** `cursor` is the `next` of the page before. The default `limit` is 100. */
+export type RecordQuery<K extends RecordKind> = Filters[K] & Partial<PageQuery>;
+
+export const MAX_RECORD_PAGE = 500;
+const FILTERS: Record<RecordKind, string[]> = {
+  User: ['email', 'username', 'connection', 'account'],
+  Contact: ['email', 'account'],
+  Account: [],
+};
 
 export interface Person {
   readonly org: string;
@@ -46,14 +69,13 @@ export interface Person {
 const MAX_PEOPLE = 50;
 
 const idsOf = (found: readonly { readonly id: string }[]): string[] => found.map(({ id }) => id);
-const isUnfiltered = (filter: object): boolean => Object.values(filter).every((value) => value === undefined);
 const hasEmail = (record: User | Contact | undefined, email: string): boolean =>
   record?.Email !== undefined && sameEmail(record.Email, email);
 
 /** A filter that names nothing gets a warning, since an empty list alone could pass for a finished erasure. */
 const nobodyBecause = (warning: string): Page<never> => ({ items: [], warnings: [warning] });
 
-/** The IDs that a page of lookups leads to, with one more if there is another page. */
+/** The IDs that a page of index items leads to, with one more if there is another page. */
 async function idsIn(table: Table, pk: string, org: string, { cursor, limit }: PageQuery): Promise<string[]> {
   return idsOf(await firstIndexed(table, pk, { org, cursor, limit: limit + 1 }));
 }
@@ -67,13 +89,12 @@ async function usersOfContacts(changeSet: ChangeSet, contactIds: readonly string
   return idsOf((await Promise.all(contactIds.map((id) => changeSet.holders(uniqueKey.userOfContact(id))))).flat());
 }
 
-export async function searchContacts(
+async function searchContacts(
   table: Table,
   org: string,
   filter: ContactFilter,
   query: PageQuery,
 ): Promise<Page<Contact>> {
-  if (isUnfiltered(filter)) return pageRecords(table, org, 'Contact', query);
   const { email, account } = filter;
   const changeSet = openChangeSet(new Transaction(table), org);
   const [accountId] = await Promise.all([account && accountIdOf(changeSet, account), ensureIndexes(table)]);
@@ -88,13 +109,7 @@ export async function searchContacts(
   return { items: contacts.filter((contact) => contact !== undefined).filter(passes), next };
 }
 
-export async function searchUsers(
-  table: Table,
-  org: string,
-  filter: UserFilter,
-  query: PageQuery,
-): Promise<Page<User>> {
-  if (isUnfiltered(filter)) return pageRecords(table, org, 'User', query);
+async function searchUsers(table: Table, org: string, filter: UserFilter, query: PageQuery): Promise<Page<User>> {
   const { email, username, connection, account } = filter;
   const changeSet = openChangeSet(new Transaction(table), org);
   const [accountId, settings] = await Promise.all([
@@ -130,6 +145,26 @@ export async function searchUsers(
   };
   const { items: ids, next } = await candidates();
   return { items: (await Promise.all(ids.map(passing))).flat(), next };
+}
+
+/** Lists one page of the records that pass every filter. */
+export async function searchRecords<K extends RecordKind>(
+  table: Table,
+  org: string,
+  kind: K,
+  query: Partial<PageQuery> & UserFilter = {},
+): Promise<Page<RecordOf[K]>> {
+  const { cursor, limit = 100, ...filter } = query;
+  if (cursor !== undefined && !RECORD_CURSOR_PATTERN.test(cursor))
+    throw invalidField('cursor', 'must be the next of an earlier page');
+  if (!Number.isInteger(limit) || limit < 1 || limit > MAX_RECORD_PAGE)
+    throw invalidField('limit', `must be a whole number from 1 to ${MAX_RECORD_PAGE}`);
+  const given = Object.entries(filter).flatMap(([name, value]) => (value === undefined ? [] : name));
+  if (given.length === 0) return pageRecords(table, org, kind, { cursor, limit });
+  const unknown = given.find((name) => !FILTERS[kind].includes(name));
+  if (unknown) throw invalidField(unknown, `is not a filter of ${kind.toLowerCase()}s`);
+  const search = kind === 'User' ? searchUsers : searchContacts;
+  return (await search(table, org, filter, { cursor, limit })) as Page<RecordOf[K]>;
 }
 
 /** Every user of an identity scope, including those whom SCIM has deleted. Each is read when their turn comes. */

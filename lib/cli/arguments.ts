@@ -30,12 +30,18 @@ export function instant(text: string): Date {
 
 const UNIT_MS: Record<string, number> = { s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000, w: 604_800_000 };
 
-export function instantOrAge(text: string): Date {
+function instantOrAge(text: string): Date {
   const [, amount, unit = ''] = /^(\d{1,5})([smhdw])$/.exec(text) ?? [];
   if (amount) return new Date(Date.now() - Number(amount) * (UNIT_MS[unit] ?? 0));
   if (/^\d{4}-/.test(text)) return instant(text);
   throw new InvalidArgumentError('Give an age like 30m, 12h or 7d, or an instant like 2026-01-31T09:30:00Z.');
 }
+
+export const sinceOption = (): Option =>
+  new Option('--since <when>', 'an age like 30m, 12h or 7d, or an instant').argParser(instantOrAge);
+
+export const limitOption = (): Option =>
+  new Option('--limit <number>', 'the most to list').argParser(wholeNumber(1, 1_000_000)).default(1000);
 
 function splitPair(text: string): [name: string, value: string] {
   const equals = text.indexOf('=');

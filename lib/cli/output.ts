@@ -33,3 +33,22 @@ export function report(options: { json?: boolean }, data: unknown, lines: () => 
 export function failUnless(ok: boolean): void {
   if (!ok) process.exitCode = 1;
 }
+
+type Paged<T> = { items: readonly T[]; next?: string; warnings?: readonly string[] };
+
+/** Reads a list page by page, until it has `limit` items. `isCut` says that there may be more. */
+export async function readPages<T>(
+  limit: number,
+  mostAPage: number,
+  read: (page: { cursor?: string; limit: number }) => Promise<Paged<T>>,
+): Promise<{ items: T[]; isCut: boolean }> {
+  const items: T[] = [];
+  let cursor: string | undefined;
+  do {
+    const page = await read({ cursor, limit: Math.min(limit - items.length, mostAPage) });
+    warn(...(page.warnings ?? []));
+    items.push(...page.items);
+    cursor = page.next;
+  } while (cursor && items.length < limit);
+  return { items, isCut: cursor !== undefined };
+}

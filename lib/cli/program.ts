@@ -8,9 +8,8 @@ import { addConsoleLinkCommands, addCredentialCommands } from './commands/creden
 import { addCustomerCommands } from './commands/customers.ts';
 import { addFromSalesforce } from './commands/from-salesforce.ts';
 import { addLocalCommands } from './commands/local.ts';
-import { addLogins } from './commands/logins.ts';
+import { addLogins, addPushes } from './commands/logins.ts';
 import { addMetadataCommands } from './commands/metadata.ts';
-import { addPushes } from './commands/pushes.ts';
 import { addRecordCommands } from './commands/records.ts';
 import { addSmoke } from './commands/smoke.ts';
 import { addTokenCommands } from './commands/tokens.ts';

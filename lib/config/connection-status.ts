@@ -1,11 +1,10 @@
 import { lastExpiry } from '../keys/certificates.ts';
 import { domainsOf } from '../model/access.ts';
-import { bornAt, type EntryState, type Owner } from '../model/entries.ts';
+import { bornAt, type EntryState, type Owner, stateOf } from '../model/entries.ts';
 import { type Connection, isId } from '../model/settings.ts';
 import { latestRequests } from '../scim-sync/history.ts';
 import { noSuchEntry } from '../store/config/configuration.ts';
 import { readEntry } from '../store/config/entries.ts';
-import { stateOf } from '../store/config/entry-index.ts';
 import { listLogins } from '../store/logins/history.ts';
 import type { LoginRecord } from '../store/logins/logins.ts';
 import type { Table } from '../store/table/table.ts';

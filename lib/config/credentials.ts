@@ -9,6 +9,7 @@ import {
   type CredentialKind,
   revokeCredential,
   storedCredentials,
+  verifyCredential,
 } from '../store/config/credentials.ts';
 import { stageSecretRemoval } from '../store/config/idp-secrets.ts';
 import { readValues } from '../store/config/read-values.ts';
@@ -59,6 +60,11 @@ export async function createCredential(
   return addCredential(table, kind, { ...rest, connection, name, expiresAt }, actor);
 }
 
+/** The API key that a secret belongs to, if it is valid now. */
+export async function apiKeyOf(table: Table, secret: string, now: Date): Promise<Credential | undefined> {
+  return (await verifyCredential(table, 'api-key', secret, now))?.credential;
+}
+
 /** Lists the valid credentials of a kind, oldest first. Without `connection`, it lists those of every connection. */
 export async function listCredentials(table: Table, kind: CredentialKind, connection?: string): Promise<Credential[]> {
   if (connection !== undefined) await requireSetting(table, 'connection', connection);
@@ -91,6 +97,13 @@ export async function revokeEndedCredentials(
       });
     }
   }
+}
+
+/** Records a change of the broker's keys. They are not in the table, so its event and audit entry can only follow it. */
+export function recordKeyChange(table: Table, action: 'rotated' | 'retired', actor: Actor): Promise<void> {
+  return atomically(table, async (transaction) =>
+    stageChange(transaction, { type: 'keys', action, id: 'keys', actor }),
+  );
 }
 
 /** Creates a client's secret, in place of any earlier one. */

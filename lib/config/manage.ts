@@ -2,11 +2,12 @@ import { readAudit } from '../admin/audit.ts';
 import { invalidField } from '../base/errors.ts';
 import { quote } from '../base/text.ts';
 import type { AuditPage, AuditQuery } from '../model/audit.ts';
-import { ENTRY_KINDS, type EntryKind } from '../model/entries.ts';
+import { ENTRY_KINDS, type EntryKind, type EntryOf } from '../model/entries.ts';
 import { ID_PATTERN } from '../model/settings.ts';
 import { auditedTable } from '../store/audit/record-changes.ts';
 import { type Credential, revokeCredential } from '../store/config/credentials.ts';
 import { listEntries, pageEntries, readEntry } from '../store/config/entries.ts';
+import type { PageQuery } from '../store/records/record-pages.ts';
 import type { Table } from '../store/table/table.ts';
 import { type AddedCustomer, addCustomer } from './add-customer.ts';
 import { type ConnectionActivity, type ConnectionStatus, readStatus, statusOf } from './connection-status.ts';
@@ -25,10 +26,9 @@ import { etagOf, fileForm } from './file/file-form.ts';
 import type { ConfigurationEntries } from './file/schema.ts';
 import { type NewIdpSecret, type SecretStatus, secretStatus, setIdpSecret } from './idp-secret.ts';
 import type { NewCustomer } from './new-customer.ts';
+import { type ConnectionFilter, passesFilter, searchConnections } from './read-entries.ts';
 import { type RemovedCustomer, removeCustomer } from './remove-customer.ts';
 import { createSetupLink, type SetupLink, type SetupLinkOptions } from './setup-links.ts';
-
-export type { ConnectionStatus };
 
 export const MAX_PAGE = 200;
 
@@ -52,10 +52,13 @@ export interface BrokerConfiguration {
   /** Ends a customer's sessions, links and tokens, and frees their domains. `erase` also erases their people. */
   removeCustomer(id: string, options?: { erase?: boolean }): Promise<RemovedCustomer>;
   get<K extends EntryKind>(kind: K, id: string): Promise<{ entry: ConfigurationEntries[K]; etag: string } | undefined>;
-  /** Lists a page of entries, in the order of their IDs. Pass `next` as the `cursor` to go on. */
+  /**
+   * Lists a page of entries, in the order of their IDs. Pass `next` as the `cursor` to go on. Connections can be
+   * filtered, and a page may then be short.
+   */
   list<K extends EntryKind>(
     kind: K,
-    options?: { cursor?: string; limit?: number },
+    options?: { cursor?: string; limit?: number } & (K extends 'connection' ? ConnectionFilter : unknown),
   ): Promise<{ items: ConfigurationEntries[K][]; next?: string }>;
   /** Creates or replaces an entry. It can name no file, and no private address. */
   put<K extends EntryKind>(
@@ -72,7 +75,7 @@ export interface BrokerConfiguration {
   ): Promise<SavedEntry<K>>;
   /** Removes an entry, unless another refers to it. Users, contacts and accounts stay. */
   remove(kind: EntryKind, id: string, options?: Precondition): Promise<void>;
-  connections(): AsyncIterable<ConnectionStatus>;
+  connections(filter?: ConnectionFilter): AsyncIterable<ConnectionStatus>;
   /** One connection's status, with its latest login and SCIM request. */
   status(connection: string): Promise<ConnectionStatus & ConnectionActivity>;
   /** Puts a connection under a hold, which only `enable` lifts. */
@@ -120,20 +123,26 @@ export function configurationOf(sharedTable: Table, caller: Omit<Editor, 'table'
       const entry = value && fileForm(value);
       return entry && { entry, etag: etagOf(entry) };
     },
-    async list(kind, { cursor, limit = 100 } = {}) {
+    async list(kind, options) {
+      const { cursor, limit = 100, domain, state }: Partial<PageQuery> & ConnectionFilter = options ?? {};
       if (cursor !== undefined && !ID_PATTERN.test(cursor))
         throw invalidField('cursor', 'must be the next of an earlier page');
       if (!Number.isInteger(limit) || limit < 1 || limit > MAX_PAGE)
         throw invalidField('limit', `must be a whole number from 1 to ${MAX_PAGE}`);
+      if (kind === 'connection') {
+        const { items, next } = await searchConnections(table, { domain, state }, { cursor, limit });
+        return { items: items.map((value) => fileForm(value as EntryOf[typeof kind])), next };
+      }
       const { items, next } = await pageEntries(table, known(kind), { after: cursor, limit });
       return { items: items.map(({ value }) => fileForm(value)), next };
     },
     put: async (kind, id, entry, options) => putEntry(editor, known(kind), id, entry, options),
     patch: async (kind, id, patch, options) => patchEntry(editor, known(kind), id, patch, options),
     remove: async (kind, id, options) => removeEntry(editor, known(kind), id, options),
-    async *connections() {
+    async *connections(filter = {}) {
       for await (const state of listEntries(table, 'connection'))
-        yield { ...statusOf(state), ...(await secretStatus(table, state.value)) };
+        if (passesFilter(state.value, filter))
+          yield { ...statusOf(state), ...(await secretStatus(table, state.value)) };
     },
     status: (id) => readStatus(table, id),
     disable: async (id) => statusOf(await setHold(editor, id, true)),

@@ -8,15 +8,8 @@ import type { Connection } from '../model/settings.ts';
 import { canonicalId } from '../provisioning/records/ids.ts';
 import { noSuchEntry, readSetting } from '../store/config/configuration.ts';
 import type { Credential } from '../store/config/credentials.ts';
-import {
-  accountTargets,
-  claimsOn,
-  MAX_ROUTED_ACCOUNTS,
-  referrers,
-  scopeTarget,
-  sharesOrg,
-} from '../store/config/entry-index.ts';
-import { readValues } from '../store/config/read-values.ts';
+import { accountTargets, claimsOn, MAX_ROUTED_ACCOUNTS, referrers, sharesOrg } from '../store/config/entry-index.ts';
+import { connectionsOfScope, readValues } from '../store/config/read-values.ts';
 import { listRecords } from '../store/records/directory.ts';
 import type { Table } from '../store/table/table.ts';
 import { Transaction } from '../store/table/transaction.ts';
@@ -53,10 +46,8 @@ export async function scopeSharer(
   table: Table,
   connection: Pick<Connection, 'id' | 'org' | 'identityScope'>,
 ): Promise<Connection | undefined> {
-  const { org, identityScope } = connection;
-  const named = await referrers(table, 'scope', scopeTarget(org, identityScope), 3);
-  const others = await neighbours(table, connection, [identityScope, ...named]);
-  return others.find((one) => one.identityScope === identityScope);
+  const inScope = await connectionsOfScope(table, connection.org, connection.identityScope, 3);
+  return inScope.find(({ id }) => id !== connection.id);
 }
 
 async function sharedScope(table: Table, connection: Connection): Promise<FieldProblem[]> {

@@ -1,12 +1,11 @@
 import { usesSecret } from '../config/protocols.ts';
 import { EXPIRY_WARNING_DAYS, lastExpiry } from '../keys/certificates.ts';
-import { bornAt } from '../model/entries.ts';
+import { bornAt, stateOf } from '../model/entries.ts';
 import type { Connection } from '../model/settings.ts';
 import { type AttentionReason, listMarks } from '../store/attention.ts';
-import { stateOf } from '../store/config/entry-index.ts';
 import { ownSecret, readIdpSecret } from '../store/config/idp-secrets.ts';
 import { readValues } from '../store/config/read-values.ts';
-import { readCounts } from '../store/logins/daily-counts.ts';
+import { COUNTED_DAYS, type DailyCount, readCounts } from '../store/logins/daily-counts.ts';
 import type { Table } from '../store/table/table.ts';
 import type { Transaction } from '../store/table/transaction.ts';
 
@@ -37,6 +36,9 @@ export async function expiryOf(reader: Pick<Transaction, 'get'>, connection: Con
   if (!usesSecret(connection.idp)) return lastExpiry(connection.idp) || undefined;
   return ownSecret(connection, await readIdpSecret(reader, connection.id))?.expiresAt;
 }
+
+export const loginsByDay = (table: Table, connection: Connection, now: Date): Promise<DailyCount[]> =>
+  readCounts(table, connection, COUNTED_DAYS, now);
 
 async function recentLogins(table: Table, connection: Connection, now: Date): Promise<Attention['logins']> {
   const days = await readCounts(table, connection, 2, now);

@@ -1,14 +1,13 @@
 import { loginsOfConnection } from '../admin/history.ts';
 import { noSuchRecord } from '../admin/references.ts';
 import { domainOf } from '../base/domains.ts';
-import { searchConnections } from '../config/search-connections.ts';
+import { searchConnections } from '../config/read-entries.ts';
 import { bornAt } from '../model/entries.ts';
 import type { Account, Contact, User } from '../model/records.ts';
 import type { Connection, Org } from '../model/settings.ts';
 import { groupsClaim, storedGroups } from '../sessions/tokens/group-claims.ts';
 import { requireSetting } from '../store/config/configuration.ts';
-import { referrers, scopeTarget } from '../store/config/entry-index.ts';
-import { readValues } from '../store/config/read-values.ts';
+import { connectionsOfScope } from '../store/config/read-values.ts';
 import { repeatableRefusals } from '../store/logins/history.ts';
 import type { LoginRecord } from '../store/logins/logins.ts';
 import { openChangeSet } from '../store/records/directory.ts';
@@ -38,14 +37,12 @@ export interface Person {
 
 export async function connectionsAtDomain(table: Table, domain: string | undefined): Promise<Connection[]> {
   const found = domain ? await searchConnections(table, { domain }, { limit: MAX_CONNECTIONS }) : undefined;
-  return found?.items.map(({ value }) => value) ?? [];
+  return found?.items ?? [];
 }
 
 async function connectionsOf(table: Table, org: string, { IdentityScope: scope, Email }: User): Promise<Connection[]> {
   if (!scope) return (await connectionsAtDomain(table, domainOf(Email))).filter((one) => one.org === org);
-  // A connection whose scope is its own ID is not among the referrers.
-  const ids = [scope, ...(await referrers(table, 'scope', scopeTarget(org, scope), MAX_CONNECTIONS))];
-  return (await readValues(table, 'connection', ids)).filter((one) => one.org === org && one.identityScope === scope);
+  return connectionsOfScope(table, org, scope, MAX_CONNECTIONS);
 }
 
 export async function readPerson(table: Table, orgId: string, userId: string): Promise<Person> {
@@ -82,7 +79,7 @@ export async function groupsOf(table: Table, person: Person, latest: LoginRecord
   return [...new Set((await Promise.all(lists)).flat())].sort();
 }
 
-/** Reads a bounded number of entries, because a busy customer may have no failure among a week of logins. */
+/** Reads a bounded number of logins, because a busy customer may have no failure among a week of logins. */
 async function failuresOf(table: Table, connection: Connection, after: number, now: Date): Promise<LoginRecord[]> {
   // An earlier connection of the same ID may have been another customer's.
   const since = new Date(Math.max(after, bornAt(connection)));
@@ -91,7 +88,7 @@ async function failuresOf(table: Table, connection: Connection, after: number, n
     loginsOfConnection(table, connection.id, { since, limit: LOGINS_SEARCHED }),
   ]);
   const failures = lists.flat().filter(({ error, time }) => error && time >= since.toISOString());
-  return [...new Map(failures.map((entry) => [entry.id, entry])).values()];
+  return [...new Map(failures.map((login) => [login.id, login])).values()];
 }
 
 /**

@@ -94,6 +94,12 @@ export const plain = <T>(value: T): T => JSON.parse(JSON.stringify(value));
 /** When a connection was first stored in its present identity scope, in epoch milliseconds. Its incarnation starts with that. */
 export const bornAt = ({ incarnation = '' }: Connection): number => Number(/^(\d+)\./.exec(incarnation)?.[1] ?? 0);
 
+export const CONNECTION_STATES = ['enabled', 'disabled', 'held', 'draft'] as const;
+export type ConnectionState = (typeof CONNECTION_STATES)[number];
+
+export const stateOf = ({ held, draft, enabled }: Connection): ConnectionState =>
+  held ? 'held' : draft ? 'draft' : enabled ? 'enabled' : 'disabled';
+
 const NO_IDP: IdentityProvider = { entityId: '', ssoUrls: {}, certificates: [], wantsSignedRequests: false };
 
 export function declaredOf(value: EntryOf[EntryKind]): Declared {

@@ -84,6 +84,8 @@ const ROUTES = {
   putConnection: ['connection.created', newName, (id) => ['PUT', `/connections/${id}`, connectionNamed(id)]],
   patchConnection: ['connection.updated', aConnection, (id) => ['PATCH', `/connections/${id}`, { enabled: false }]],
   removeConnection: ['connection.removed', aConnection, (id) => ['DELETE', `/connections/${id}`]],
+  disableConnection: ['connection.disabled', aConnection, (id) => ['POST', `/connections/${id}/disable`]],
+  enableConnection: ['connection.enabled', aHeldConnection, (id) => ['POST', `/connections/${id}/enable`]],
   putClient: ['client.created', newName, (id) => ['PUT', `/clients/${id}`, CLIENT]],
   patchClient: ['client.updated', aClient, (id) => ['PATCH', `/clients/${id}`, { refreshTokens: true }]],
   removeClient: ['client.removed', aClient, (id) => ['DELETE', `/clients/${id}`]],
@@ -158,11 +160,12 @@ const METHODS = {
   },
 };
 
-/** The methods that change nothing. `reindex` only rebuilds lookups from the records. */
+/** The methods that change nothing. `reindex` only rebuilds index items from the records. */
 const READING = {
   configuration: ['get', 'list', 'connections', 'status', 'apiKeys', 'scimTokens', 'setupLinks', 'audit'],
   directory: [
     'find',
+    'search',
     'list',
     'permissionSets',
     'sessions',

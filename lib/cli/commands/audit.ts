@@ -2,8 +2,8 @@ import type { Command } from 'commander';
 import { MAX_AUDIT_PAGE } from '../../admin/audit.ts';
 import type { AuditEntry, AuditQuery } from '../../model/audit.ts';
 import type { Actor } from '../../model/entries.ts';
-import { instantOrAge, wholeNumber } from '../arguments.ts';
-import { columns, report } from '../output.ts';
+import { limitOption, sinceOption } from '../arguments.ts';
+import { columns, readPages, report } from '../output.ts';
 import { openConfiguration, type TargetOptions, verb } from '../target.ts';
 
 type Options = TargetOptions & Omit<AuditQuery, 'cursor'> & { limit: number; json?: boolean };
@@ -17,16 +17,11 @@ function inBrief({ time, actor, action, target, org, changedKeys }: AuditEntry):
 async function audit(options: Options): Promise<void> {
   const { org, connection, user, since, limit } = options;
   const { configuration } = await openConfiguration(options);
-  const entries: AuditEntry[] = [];
-  let cursor: string | undefined;
-  do {
-    const pageSize = Math.min(limit - entries.length, MAX_AUDIT_PAGE);
-    const page = await configuration.audit({ org, connection, user, since, cursor, limit: pageSize });
-    entries.push(...page.items);
-    cursor = page.next;
-  } while (cursor && entries.length < limit);
-  const cut = cursor ? [`These are the newest ${entries.length}. --limit shows more.`] : [];
-  report(options, entries, () => (entries.length > 0 ? [...columns(entries.map(inBrief)), ...cut] : ['No changes.']));
+  const { items, isCut } = await readPages(limit, MAX_AUDIT_PAGE, (page) =>
+    configuration.audit({ org, connection, user, since, ...page }),
+  );
+  const cut = isCut ? [`These are the newest ${items.length}. --limit shows more.`] : [];
+  report(options, items, () => (items.length > 0 ? [...columns(items.map(inBrief)), ...cut] : ['No changes.']));
 }
 
 export function addAudit(program: Command): void {
@@ -34,7 +29,7 @@ export function addAudit(program: Command): void {
     .option('--org <id>', 'only changes in this org')
     .option('--connection <id>', 'only changes to this connection, its tokens and links, and its users')
     .option('--user <user>', 'only changes to this user and their contact, by ID or username')
-    .option('--since <when>', 'an age like 30m, 12h or 7d, or an instant', instantOrAge)
-    .option('--limit <number>', 'the most to list', wholeNumber(1, 1_000_000), 1000)
+    .addOption(sinceOption())
+    .addOption(limitOption())
     .action(audit);
 }

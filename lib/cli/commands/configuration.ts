@@ -1,13 +1,13 @@
-import { Argument, type Command } from 'commander';
+import { Argument, type Command, Option } from 'commander';
 import { Document, Scalar, visit } from 'yaml';
 import { decodeText } from '../../base/text.ts';
 import { isLoopback } from '../../base/urls.ts';
-import { fileForm } from '../../config/file/file-form.ts';
+import type { ConnectionStatus } from '../../config/connection-status.ts';
 import { publishSealingKey, type SecretStatus } from '../../config/idp-secret.ts';
-import type { BrokerConfiguration, ConnectionStatus } from '../../config/manage.ts';
+import type { BrokerConfiguration } from '../../config/manage.ts';
+import { type ConnectionFilter, storedFile } from '../../config/read-entries.ts';
 import { ensureKeys } from '../../keys/rotation.ts';
-import { ENTRY_KINDS, type EntryKind } from '../../model/entries.ts';
-import { listSettings, requireSetting } from '../../store/config/configuration.ts';
+import { CONNECTION_STATES, ENTRY_KINDS, type EntryKind } from '../../model/entries.ts';
 import { readFileOrStdin } from '../arguments.ts';
 import { columns, printable, report, warn } from '../output.ts';
 import { openConfiguration, openTarget, type TargetOptions, verb } from '../target.ts';
@@ -33,15 +33,7 @@ function asYaml(file: object): string {
 }
 
 async function show(only: EntryKind | undefined, id: string | undefined, options: Options): Promise<void> {
-  const { table } = await openTarget(options);
-  const file: Record<string, object[]> = {};
-  for (const kind of only ? [only] : ENTRY_KINDS) {
-    const values =
-      id === undefined
-        ? (await listSettings(table, kind)).map(({ value }) => value)
-        : [await requireSetting(table, kind, id)];
-    file[`${kind}s`] = values.map(fileForm);
-  }
+  const file = await storedFile((await openTarget(options)).table, only, id);
   report(options, file, () => [asYaml(file)]);
 }
 
@@ -57,9 +49,9 @@ function inBrief(status: ConnectionStatus): string[] {
   return [id, state === 'held' ? 'disabled (held)' : state, who, org, expiryOf(status), shown.join(', ') || '-'];
 }
 
-async function list(options: Options): Promise<void> {
+async function list(options: Options & ConnectionFilter): Promise<void> {
   const all: ConnectionStatus[] = [];
-  for await (const status of (await openConfiguration(options)).configuration.connections()) all.push(status);
+  for await (const status of (await openConfiguration(options)).configuration.connections(options)) all.push(status);
   const head = ['ID', 'STATE', 'OWNER', 'ORG', 'CERTIFICATE ENDS', 'DOMAINS'];
   report(options, all, () => (all.length > 0 ? columns([head, ...all.map(inBrief)]) : ['No connections.']));
 }
@@ -99,14 +91,17 @@ export function addConfigurationCommands(program: Command): void {
   const connection = program
     .command('connection')
     .description("list connections, turn one off and on, or store its IdP's secret");
-  verb(connection, 'list', 'print the state, owner, certificate expiry and domains of each connection').action(list);
+  verb(connection, 'list', 'print the state, owner, certificate expiry and domains of each connection')
+    .option('--domain <domain>', 'only those that list this email domain')
+    .addOption(new Option('--state <state>', 'only those in this state').choices(CONNECTION_STATES))
+    .action(list);
   verb(connection, 'secret', 'store the client secret that an OpenID Connect IdP has issued')
     .argument('<id>', 'the connection')
     .requiredOption('--file <path>', 'a file that holds the secret, or - for standard input')
     .option('--expires <date>', 'when the IdP stops taking it, so that the broker can warn in time')
     .action(storeSecret);
   for (const [name, description] of [
-    ['disable', "end a connection's sessions and refuse its logins; no apply, deploy or API write undoes this"],
+    ['disable', "end a connection's sessions and refuse its logins; only enable undoes this, and no apply or deploy"],
     ['enable', 'undo connection disable'],
   ] as const) {
     verb(connection, name, description)

@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { type Command, Option } from 'commander';
 import { isLoopback } from '../../base/urls.ts';
+import { recordKeyChange } from '../../config/credentials.ts';
 import { publishSealingKey } from '../../config/idp-secret.ts';
 import { createConsoleLink, type LinkTerms, revokeConsoleLink } from '../../console/links.ts';
 import { type KeyRing, PUBLICATION_LEAD_MS, requestSigningKey, tokenSigningKey } from '../../keys/key-ring.ts';
@@ -9,8 +10,6 @@ import { ensureKeys, replaced, retired, rotated } from '../../keys/rotation.ts';
 import { DataFolder } from '../../local/data-folder.ts';
 import { CONSOLE_ROLES } from '../../model/console.ts';
 import { describeCertificate } from '../../saml/metadata/certificates.ts';
-import { stageChange } from '../../store/config/changes.ts';
-import { atomically } from '../../store/table/transaction.ts';
 import { jsonOption, UsageError, wholeNumber } from '../arguments.ts';
 import { columns, report } from '../output.ts';
 import { openConfiguration, openTarget, type TargetOptions, verb, withTargetOptions } from '../target.ts';
@@ -45,12 +44,7 @@ async function changeKeys(
     const target = deployed ?? (hasTable ? await openTarget(options) : undefined);
     await store.write(ring);
     if (target) await publishSealingKey(target.table, store, ring);
-    // The keys are not in the table, so the change's event and audit entry can only follow it.
-    const action = change === retired ? 'retired' : 'rotated';
-    if (target)
-      await atomically(target.table, async (transaction) =>
-        stageChange(transaction, { type: 'keys', action, id: 'keys', actor: { type: 'command' } }),
-      );
+    if (target) await recordKeyChange(target.table, change === retired ? 'retired' : 'rotated', { type: 'command' });
   }
   folder.announceChange();
 

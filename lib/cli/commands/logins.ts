@@ -1,17 +1,24 @@
 import type { Command } from 'commander';
-import { type HistoryScope, loginById, loginsOfConnection, loginsOfPerson } from '../../admin/history.ts';
-import { type NamedLogin, withNames } from '../../admin/login-names.ts';
+import {
+  type HistoryScope,
+  loginById,
+  loginsOfConnection,
+  loginsOfPerson,
+  type NamedLogin,
+  noSuchLogin,
+  pushesOfConnection,
+  withNames,
+} from '../../admin/history.ts';
 import { BrokerError } from '../../base/errors.ts';
-import { quote, shorten } from '../../base/text.ts';
+import { shorten } from '../../base/text.ts';
 import type { Plan } from '../../login/saml/validator.ts';
 import { STEP_NAMES } from '../../provisioning/outcome.ts';
-import { requireSetting } from '../../store/config/configuration.ts';
 import type { HistoryQuery } from '../../store/logins/history.ts';
-import { LOGIN_ID_PATTERN, type LoginRecord, RING_SIZE } from '../../store/logins/logins.ts';
+import type { PushRecord } from '../../store/scim/push-history.ts';
 import type { Table } from '../../store/table/table.ts';
-import { instantOrAge, jsonOption, UsageError, wholeNumber } from '../arguments.ts';
+import { limitOption, sinceOption, UsageError } from '../arguments.ts';
 import { columns, report } from '../output.ts';
-import { openTarget, type TargetOptions, withTargetOptions } from '../target.ts';
+import { openTarget, type TargetOptions, verb } from '../target.ts';
 
 type Options = TargetOptions & HistoryQuery & HistoryScope & { user?: string; json?: boolean };
 
@@ -60,28 +67,13 @@ function inBrief({ time, id, error, step, username, federationId, cause = '' }: 
 }
 
 async function showOne(table: Table, id: string, options: Options): Promise<void> {
-  const { connection, org } = options;
-  const entry = await loginById(table, id, connection);
-  const isElsewhere =
-    entry && ((connection ?? entry.connection) !== entry.connection || (org ?? entry.org) !== entry.org);
-  if (isElsewhere)
-    throw new BrokerError(`That login is of the connection ${entry.connection} in the org ${entry.org}.`);
-  const [login] = await withNames(table, entry ? [entry] : []);
-  if (login) return report(options, login, () => inFull(login));
-  if (!LOGIN_ID_PATTERN.test(id.trim().toLowerCase()))
-    throw new BrokerError(`The history has no login ${quote(id)}: a login ID is 32 digits and letters from a to f.`);
-  throw new BrokerError(
-    `The history has no login ${quote(id)}. An attempt at an unknown connection, or while the database is down, is not ` +
-      `recorded. Or it is past its retention, or a SAML refusal older than the last ${RING_SIZE}. ` +
-      "One from before an upgrade may need --connection. The function's log has every attempt.",
-  );
-}
-
-async function listed(table: Table, options: Options): Promise<LoginRecord[]> {
-  const { user, connection = '' } = options;
-  if (user !== undefined) return loginsOfPerson(table, user, options);
-  await requireSetting(table, 'connection', connection);
-  return loginsOfConnection(table, connection, options);
+  const found = await loginById(table, id, options.connection);
+  const [login] = await withNames(table, found ? [found] : []);
+  if (!login) throw noSuchLogin(id);
+  const { connection = login.connection, org = login.org } = options;
+  if (connection !== login.connection || org !== login.org)
+    throw new BrokerError(`That login is of the connection ${login.connection} in the org ${login.org}.`);
+  report(options, login, () => inFull(login));
 }
 
 async function logins(id: string | undefined, options: Options): Promise<void> {
@@ -90,23 +82,49 @@ async function logins(id: string | undefined, options: Options): Promise<void> {
   if (id !== undefined && options.user !== undefined) throw new UsageError('Give a login ID or --user, not both.');
   const { table } = await openTarget(options);
   if (id !== undefined) return showOne(table, id, options);
-  const entries = await withNames(table, await listed(table, options));
-  const cut = entries.length === options.limit ? [`These are the newest ${entries.length}. --limit shows more.`] : [];
+  const { user, connection = '' } = options;
+  const found =
+    user === undefined ? loginsOfConnection(table, connection, options) : loginsOfPerson(table, user, options);
+  const listed = await withNames(table, await found);
+  const cut = listed.length === options.limit ? [`These are the newest ${listed.length}. --limit shows more.`] : [];
   const row = (login: NamedLogin): string[] =>
     inBrief(login).toSpliced(2, 0, ...(options.connection ? [] : [login.connection]));
-  report(options, entries, () => (entries.length > 0 ? [...columns(entries.map(row)), ...cut] : ['No logins.']));
+  report(options, listed, () => (listed.length > 0 ? [...columns(listed.map(row)), ...cut] : ['No logins.']));
+}
+
+function pushInBrief(push: PushRecord): string[] {
+  const { time, type, action, resourceId, userName, method, status, cause, attributes, skipped } = push;
+  const detail =
+    action === 'refused'
+      ? [`${method} ${status}`, cause]
+      : [attributes?.join(', '), skipped && `skipped: ${skipped.join(' ')}`];
+  return [time, `${type} ${action}`, resourceId ?? userName ?? '-', detail.filter(Boolean).join('; ')];
+}
+
+async function pushes(resourceId: string | undefined, options: Options & { connection: string }): Promise<void> {
+  const { table } = await openTarget(options);
+  const listed = await pushesOfConnection(table, options.connection, { ...options, resourceId });
+  report(options, listed, () => (listed.length > 0 ? columns(listed.map(pushInBrief)) : ['No pushes.']));
 }
 
 export function addLogins(program: Command): void {
-  withTargetOptions(program.command('logins'))
-    .description('list login history, newest first, or show one login in full')
+  verb(program, 'logins', 'list login history, newest first, or show one login in full')
     .argument('[id]', 'the login ID from an error page')
     .option('--connection <id>', 'the connection; optional with an ID or --user')
     .option('--user <user>', "one person's attempts, by user ID, username, email or federation ID")
     .option('--org <id>', 'with --user, search only this org')
     .option('--failed', 'only refused logins')
-    .option('--since <when>', 'an age like 30m, 12h or 7d, or an instant', instantOrAge)
-    .option('--limit <number>', 'the most to list', wholeNumber(1, 1_000_000), 1000)
-    .addOption(jsonOption())
+    .addOption(sinceOption())
+    .addOption(limitOption())
     .action(logins);
+}
+
+export function addPushes(program: Command): void {
+  verb(program, 'pushes', 'list the SCIM requests that changed something or were refused, newest first')
+    .argument('[id]', 'only requests about the user or group with this ID')
+    .requiredOption('--connection <id>', 'the connection')
+    .option('--failed', 'only refusals')
+    .addOption(sinceOption())
+    .addOption(limitOption())
+    .action(pushes);
 }

@@ -2,10 +2,11 @@ import { type Command, Option } from 'commander';
 import type { UserPermissionSets } from '../../admin/permission-sets.ts';
 import { noSuchRecord } from '../../admin/references.ts';
 import { PUSH_ANSWERS, type PushAnswer } from '../../admin/resolve-push.ts';
+import { MAX_RECORD_PAGE } from '../../admin/search.ts';
 import { counted } from '../../base/text.ts';
 import type { DirectoryRecord, RecordKind } from '../../model/records.ts';
-import { pairs } from '../arguments.ts';
-import { columns, failUnless, report } from '../output.ts';
+import { limitOption, pairs } from '../arguments.ts';
+import { columns, failUnless, readPages, report } from '../output.ts';
 import { inOrg, type OrgOptions, openOrg } from '../target.ts';
 
 const REFERENCES: Record<RecordKind, string> = {
@@ -13,6 +14,41 @@ const REFERENCES: Record<RecordKind, string> = {
   Contact: 'an ID or an email',
   Account: 'an ID or an account number',
 };
+
+/** Each filter of `list`, and what it finds. */
+const FILTERS: Record<RecordKind, Record<string, string>> = {
+  User: {
+    email: 'who have this email, or whose contact has it',
+    username: 'with this username',
+    connection: 'whom this connection signs in',
+    account: 'of the account with this ID or number',
+  },
+  Contact: { email: 'with this email', account: 'of the account with this ID or number' },
+  Account: {},
+};
+
+const LISTED_FIELDS: Record<RecordKind, readonly string[]> = {
+  User: ['Id', 'Username', 'Email', 'FirstName', 'LastName'],
+  Contact: ['Id', 'Email', 'FirstName', 'LastName'],
+  Account: ['Id', 'AccountNumber', 'Name'],
+};
+
+function addList(group: Command, kind: RecordKind): void {
+  const plural = `${kind.toLowerCase()}s`;
+  const command = inOrg(group.command('list').description(`list or search the ${plural}, in no order`));
+  for (const [name, finds] of Object.entries(FILTERS[kind]))
+    command.option(`--${name} <value>`, `only ${plural} ${finds}`);
+  command.addOption(limitOption()).action(async (options: OrgOptions & { limit: number }) => {
+    const filter = Object.fromEntries(Object.entries(options).filter(([name]) => name in FILTERS[kind]));
+    const directory = await openOrg(options);
+    const { items, isCut } = await readPages(options.limit, MAX_RECORD_PAGE, (page) =>
+      directory.search(kind, { ...filter, ...page }),
+    );
+    const rows = items.map((record) => LISTED_FIELDS[kind].map((field) => record[field]));
+    const cut = isCut ? [`These are the first ${items.length}. --limit shows more.`] : [];
+    report(options, items, () => (items.length > 0 ? [...columns(rows), ...cut] : [`No ${plural}.`]));
+  });
+}
 
 function describe(kind: RecordKind, record: DirectoryRecord | null): string[] {
   if (!record) return [];
@@ -38,7 +74,7 @@ function describeSets({ userId, permissionSets, assigned, byGroup }: UserPermiss
   ];
 }
 
-/** Adds `KIND`, with `KIND set`, and gives a way to add more verbs that take a record. */
+/** Adds `KIND`, with `KIND list` and `KIND set`, and gives a way to add more verbs that take a record. */
 function addGroup(
   program: Command,
   kind: RecordKind,
@@ -48,6 +84,7 @@ function addGroup(
   const group = program.command(noun).description(description);
   const verb = (name: string, text: string): Command =>
     inOrg(group.command(name).description(text).argument(`<${noun}>`, REFERENCES[kind]));
+  addList(group, kind);
   verb('set', `change the ${noun}'s fields, unless that would make a duplicate`)
     .argument('<FIELD=VALUE...>', 'the new values; an empty value clears its field', pairs)
     .action(async (reference: string, fields: [string, string][], options: OrgOptions) => {
@@ -64,7 +101,7 @@ If the database interrupts it, repeat the command within 7 days. If the command 
 A person who can still sign in at their IdP is provisioned again. Backups and published events are not changed. Refused logins that were never tied to the user, such as a badly signed one at another customer's connection, stay until the history expires.`;
 
 function addUser(program: Command): void {
-  const verb = addGroup(program, 'User', 'show, change, freeze, sign out, relink or erase a user');
+  const verb = addGroup(program, 'User', 'find, show, change, freeze, sign out, relink or erase a user');
   verb('show', 'print a user with their contact and account').action(async (reference: string, options: OrgOptions) => {
     const directory = await openOrg(options);
     const [user] = await directory.find('User', reference);
@@ -92,6 +129,26 @@ function addUser(program: Command): void {
       report(options, result, () => [`Ended ${counted(result.sessions, 'session')} of user ${result.userId}.`]);
     },
   );
+  verb('sessions', "list a user's live sessions, newest first").action(
+    async (reference: string, options: OrgOptions) => {
+      const sessions = await (await openOrg(options)).sessions(reference);
+      const rows = sessions.map(({ sid, client, connection, time, expiresAt }) => [
+        sid,
+        client,
+        connection,
+        time,
+        expiresAt,
+      ]);
+      const head = ['SID', 'CLIENT', 'CONNECTION', 'BEGAN', 'EXPIRES'];
+      report(options, sessions, () => (rows.length > 0 ? columns([head, ...rows]) : ['No sessions.']));
+    },
+  );
+  verb('end-session', "end one of a user's sessions, and tell its application")
+    .requiredOption('--sid <sid>', 'the session, as "user sessions" prints it')
+    .action(async (reference: string, options: OrgOptions & { sid: string }) => {
+      const session = await (await openOrg(options)).endSession(reference, options.sid);
+      report(options, session, () => [`Ended the session ${session.sid} of user ${session.userId}.`]);
+    });
   verb('relink', 'give a user another federation ID; the old one no longer signs in as them')
     .requiredOption('--connection <id>', 'the connection that asserts it')
     .requiredOption('--federation-id <id>', 'the new federation ID')
@@ -145,12 +202,12 @@ export function addRecordCommands(program: Command): void {
   addShowable(
     program,
     'Contact',
-    'show, change or remove a contact',
+    'find, show, change or remove a contact',
   )('remove', 'remove a contact who has no user').action(async (reference: string, options: OrgOptions) => {
     const contact = await (await openOrg(options)).removeContact(reference);
     report(options, contact, () => [`Removed contact ${contact.Id}.`]);
   });
-  const accountVerb = addShowable(program, 'Account', 'show, change or remove an account');
+  const accountVerb = addShowable(program, 'Account', 'list, show, change or remove an account');
   accountVerb('remove', 'remove an account that has no contacts').action(
     async (reference: string, options: OrgOptions) => {
       const account = await (await openOrg(options)).removeAccount(reference);
@@ -158,7 +215,7 @@ export function addRecordCommands(program: Command): void {
     },
   );
   inOrg(program.command('reindex'))
-    .description("rebuild the table's search lookups and an org's external IDs, and list duplicates; logins can go on")
+    .description("rebuild the table's search indexes and an org's external IDs, and list duplicates; logins can go on")
     .action(async (options: OrgOptions) => {
       const index = await (await openOrg(options)).reindex();
       report(options, index, () => [

@@ -5,6 +5,7 @@ import { readInputFile } from '../../base/files.ts';
 import { decodeText, quote } from '../../base/text.ts';
 import { loadConfigurationFile } from '../../config/file/load.ts';
 import { resolveIdps } from '../../config/file/resolve-idp.ts';
+import { connectionWithOrg } from '../../config/read-entries.ts';
 import { decryptionKeys, type KeyStore } from '../../keys/key-ring.ts';
 import { DataFolder } from '../../local/data-folder.ts';
 import { DEFAULT_PORT, localUrl } from '../../local/environment.ts';
@@ -13,7 +14,6 @@ import { type Validation, validateResponse } from '../../login/saml/validator.ts
 import { storedOf } from '../../model/entries.ts';
 import type { Connection, Org } from '../../model/settings.ts';
 import { serviceProvider } from '../../saml/metadata/service-provider.ts';
-import { requireSetting } from '../../store/config/configuration.ts';
 import { handlerOption, instant, jsonOption, readFileOrStdin, url } from '../arguments.ts';
 import { columns, failUnless, printable, report, warn } from '../output.ts';
 import { responseIn } from '../saved-response.ts';
@@ -43,11 +43,6 @@ async function fromFile(file: string, id: string): Promise<{ connection: Connect
   const wanted = source && !('certificates' in source) ? [{ id, source, known: [] }] : [];
   const idp = (await resolveIdps(wanted, { allowLoopbackHttp: true }, warn)).get(id) ?? source;
   return { connection: storedOf({ ...declared, idp }, false) as Connection, org };
-}
-
-async function fromDatabase({ table }: Target, id: string): Promise<{ connection: Connection; org: Org }> {
-  const connection = await requireSetting(table, 'connection', id);
-  return { connection, org: await requireSetting(table, 'org', connection.org) };
 }
 
 function readPrivateKey(file: string): string {
@@ -91,7 +86,9 @@ async function validate(file: string, options: Options): Promise<void> {
   const spKey = options.spKey && readPrivateKey(options.spKey);
   const { config, connection: id } = options;
   const target = !config || options.stack || options.endpoint ? await openTarget(options) : undefined;
-  const { connection, org } = config ? await fromFile(config, id) : await fromDatabase(target as Target, id);
+  const { connection, org } = config
+    ? await fromFile(config, id)
+    : await connectionWithOrg((target as Target).table, id);
   if (!connection.enabled) warn(`The connection ${id} is disabled, so the broker refuses every login.`);
   const baseUrl = options.baseUrl ?? (await target?.baseUrl()) ?? localUrl(DEFAULT_PORT);
   const sp = serviceProvider(baseUrl, connection);

@@ -2,8 +2,7 @@ import { BrokerError, UnavailableError } from '../../base/errors.ts';
 import { changesIdp, isConnection, trustOf } from '../../model/entries.ts';
 import type { Connection } from '../../model/settings.ts';
 import { uniqueKey } from '../../provisioning/records/unique-keys.ts';
-import { referrers, scopeTarget } from '../../store/config/entry-index.ts';
-import { readValues } from '../../store/config/read-values.ts';
+import { connectionsOfScope } from '../../store/config/read-values.ts';
 import type { EntryOutcome } from '../../store/config/write-entries.ts';
 import { listUniqueKeys } from '../../store/records/directory.ts';
 import { ownerOf, pushesGroups } from '../../store/scim/pushed-groups.ts';
@@ -46,8 +45,7 @@ export async function mayLeavePeople(table: Table, connection: Connection): Prom
 
 /** Whether a connection that has had no IdP takes a scope that another IdP uses, or has left users in. */
 async function isOthersScope(table: Table, { org, identityScope, idp }: Connection, isNew: boolean): Promise<boolean> {
-  const ids = await referrers(table, 'scope', scopeTarget(org, identityScope), 20);
-  const others = (await readValues(table, 'connection', ids)).filter(({ draft }) => !draft);
+  const others = (await connectionsOfScope(table, org, identityScope, 20)).filter(({ draft }) => !draft);
   if (others.length > 0) return others.some((other) => other.idp.entityId !== idp.entityId);
   // Only a new connection is suspect, since users may have been imported for a draft.
   if (!isNew) return false;

@@ -1,8 +1,9 @@
 import * as z from 'zod';
+import { CONNECTION_STATES } from '../../model/entries.ts';
 import type { RecordKind } from '../../model/records.ts';
 import { type Field, type FieldType, fieldsOf, REQUIRED_FIELDS } from '../../provisioning/records/fields.ts';
 
-/** The types of the records, logins and sessions that the API answers with, for its OpenAPI document. */
+/** The types of what the API answers with, for its OpenAPI document. */
 
 const instant = z.iso.datetime();
 const text = z.string().optional();
@@ -88,3 +89,37 @@ export const sessionSchema = z
     expiresAt: instant,
   })
   .describe('One login to one application.');
+
+export const statusSchema = z.object({
+  id: z.string(),
+  org: z.string(),
+  state: z.enum(CONNECTION_STATES).describe('Only an enabled connection signs people in.'),
+  owner: z.string(),
+  domains: z.array(z.string()),
+  pinned: z.array(z.string()).optional(),
+  certificateExpiresAt: instant.optional(),
+  hasSecret: z.boolean().optional().describe('Only for an OpenID Connect IdP that needs a client secret.'),
+  secretExpiresAt: instant.optional(),
+  latestLogin: z.object({ id: z.string(), time: instant, outcome: z.enum(['success', 'refused']) }).optional(),
+  latestScimRequest: z.object({ time: instant, token: z.string().describe("The SCIM token's ID.") }).optional(),
+});
+
+export const pushSchema = z
+  .object({
+    id: z.string(),
+    time: instant,
+    org: z.string(),
+    connection: z.string(),
+    token: z.string().describe("The SCIM token's ID."),
+    type: z.enum(['user', 'group']),
+    action: z.string().describe('Such as created, updated, deactivated, deleted or refused.'),
+    resourceId: text,
+    attributes: z.array(z.string()).optional().describe('The names of the attributes that changed.'),
+    skipped: z.array(z.string()).optional(),
+    method: text,
+    status: z.int().optional(),
+    userName: text,
+    cause: text.describe('Why it was refused.'),
+    keptUntil: instant,
+  })
+  .describe('One SCIM request that changed something, or was refused.');

@@ -1,13 +1,12 @@
 import * as z from 'zod';
 import type { SavedEntry, SaveOptions } from '../../config/edit-entry.ts';
-import { fileForm } from '../../config/file/file-form.ts';
+import { etagOf, fileForm } from '../../config/file/file-form.ts';
 import { clientSchema, connectionSchema, orgSchema } from '../../config/file/schema.ts';
 import { MAX_PAGE } from '../../config/manage.ts';
-import { searchConnections } from '../../config/search-connections.ts';
+import { requireEntry } from '../../config/read-entries.ts';
 import { json, type Reply, reply } from '../../http/replies.ts';
-import { ENTRY_KINDS, type EntryKind } from '../../model/entries.ts';
-import { noSuchEntry } from '../../store/config/configuration.ts';
-import { CONNECTION_STATES } from '../../store/config/entry-index.ts';
+import { CONNECTION_STATES, ENTRY_KINDS, type EntryKind } from '../../model/entries.ts';
+import { statusSchema } from './answers.ts';
 import { type Call, jsonIn, limitOf, type Operation, pageOf, queryIn } from './operation.ts';
 
 export const ENTRY_SCHEMAS = { org: orgSchema, connection: connectionSchema, client: clientSchema };
@@ -34,19 +33,13 @@ const saveOptions = (call: Call): SaveOptions => ({ ...preconditions(call), ...q
 const saved = ({ entry, etag, created, warnings }: SavedEntry<EntryKind>): Reply =>
   json(created ? 201 : 200, { ...entry, warnings }, { etag });
 
-async function listEntries(call: Call, kind: EntryKind): Promise<{ items: object[]; next?: string }> {
-  const { cursor, limit, ...filter } = queryIn(call, kind === 'connection' ? connectionsQuery : listQuery);
-  if (Object.keys(filter).length === 0) return call.configuration.list(kind, { cursor, limit });
-  const { items, next } = await searchConnections(call.broker.table, filter, { cursor, limit: limit ?? 100 });
-  return { items: items.map(({ value }) => fileForm(value)), next };
-}
-
 function operationsOf(kind: EntryKind): Operation[] {
   const schema: z.ZodObject = ENTRY_SCHEMAS[kind];
   const name = kind.charAt(0).toUpperCase() + kind.slice(1);
   const one = `${kind === 'org' ? 'an' : 'a'} ${kind}`;
   const path = `/${kind}s/{id}`;
   const withWarnings = schema.extend({ warnings: z.array(z.string()).describe('What apply would print.') });
+  const query = kind === 'connection' ? connectionsQuery : listQuery;
   const write = { path, query: kind === 'connection' ? saveQuery : undefined, headers: ['If-Match'] };
   return [
     {
@@ -54,10 +47,10 @@ function operationsOf(kind: EntryKind): Operation[] {
       method: 'GET',
       path: `/${kind}s`,
       summary: `List the ${kind}s, in the order of their IDs`,
-      query: kind === 'connection' ? connectionsQuery : listQuery,
+      query,
       answers: { 200: pageOf(schema) },
       async handle(call) {
-        const { items, next = null } = await listEntries(call, kind);
+        const { items, next = null } = await call.configuration.list(kind, queryIn(call, query));
         return json(200, { items, next });
       },
     },
@@ -67,10 +60,9 @@ function operationsOf(kind: EntryKind): Operation[] {
       path,
       summary: `Read ${one}, with its ETag`,
       answers: { 200: schema },
-      async handle({ configuration, at }) {
-        const found = await configuration.get(kind, at('id'));
-        if (!found) throw noSuchEntry(kind, at('id'));
-        return json(200, found.entry, { etag: found.etag });
+      async handle({ broker, at }) {
+        const entry = fileForm(await requireEntry(broker.table, kind, at('id')));
+        return json(200, entry, { etag: etagOf(entry) });
       },
     },
     {
@@ -109,4 +101,29 @@ function operationsOf(kind: EntryKind): Operation[] {
   ];
 }
 
-export const entryOperations: readonly Operation[] = ENTRY_KINDS.flatMap(operationsOf);
+const HOLDS = {
+  disable: 'Put a connection under a hold, which ends its sessions and refuses its logins until it is lifted',
+  enable: 'Lift a hold',
+};
+
+export const entryOperations: readonly Operation[] = [
+  ...ENTRY_KINDS.flatMap(operationsOf),
+  {
+    id: 'getConnectionStatus',
+    method: 'GET',
+    path: '/connections/{id}/status',
+    summary: 'Read whether a connection signs people in, and when it was last used',
+    answers: { 200: statusSchema },
+    handle: async ({ configuration, at }) => json(200, await configuration.status(at('id'))),
+  },
+  ...(['disable', 'enable'] as const).map(
+    (verb): Operation => ({
+      id: `${verb}Connection`,
+      method: 'POST',
+      path: `/connections/{id}/${verb}`,
+      summary: HOLDS[verb],
+      answers: { 200: statusSchema },
+      handle: async ({ configuration, at }) => json(200, await configuration[verb](at('id'))),
+    }),
+  ),
+];

@@ -1,16 +1,14 @@
 import * as z from 'zod';
-import { loginById, loginsOfConnection, loginsOfUser } from '../../admin/history.ts';
+import { loginById, loginsOfConnection, loginsOfUser, pushesOfConnection } from '../../admin/history.ts';
 import { BrokerError } from '../../base/errors.ts';
 import { quote } from '../../base/text.ts';
 import { json, type Reply } from '../../http/replies.ts';
-import { requireSetting } from '../../store/config/configuration.ts';
 import type { HistoryQuery } from '../../store/logins/history.ts';
-import type { LoginRecord } from '../../store/logins/logins.ts';
-import { loginSchema } from './answers.ts';
+import { loginSchema, pushSchema } from './answers.ts';
 import { type Call, limitOf, type Operation, pageOf, queryIn } from './operation.ts';
 
 const listQuery = z.object({
-  failed: z.enum(['true', 'false']).optional().describe('Only refused logins.'),
+  failed: z.enum(['true', 'false']).optional().describe('Only refusals.'),
   since: z.iso.datetime({ offset: true, error: 'must be an instant like 2026-01-31T09:30:00Z' }).optional(),
   cursor: z
     .string()
@@ -19,9 +17,13 @@ const listQuery = z.object({
   limit: limitOf(200),
 });
 
-const cursorOf = ({ time, id }: LoginRecord): string => `${Date.parse(time)}-${id}`;
+const pushesQuery = listQuery.extend({ resourceId: z.string().optional().describe('The ID of a user or a group.') });
 
-async function pageOfLogins(call: Call, list: (query: HistoryQuery) => Promise<LoginRecord[]>): Promise<Reply> {
+type Place = NonNullable<HistoryQuery['before']>;
+
+const cursorOf = ({ time, id }: Place): string => `${Date.parse(time)}-${id}`;
+
+async function pageOfHistory(call: Call, list: (query: HistoryQuery) => Promise<Place[]>): Promise<Reply> {
   const { failed, since, cursor, limit = 50 } = queryIn(call, listQuery);
   const [time, lastId = ''] = cursor?.split('-') ?? [];
   const found = await list({
@@ -55,11 +57,7 @@ export const loginOperations: readonly Operation[] = [
     summary: "List a connection's logins, newest first",
     query: listQuery,
     answers: { 200: pageOf(loginSchema) },
-    handle: (call) =>
-      pageOfLogins(call, async (query) => {
-        const { id } = await requireSetting(call.broker.table, 'connection', call.at('id'));
-        return loginsOfConnection(call.broker.table, id, query);
-      }),
+    handle: (call) => pageOfHistory(call, (query) => loginsOfConnection(call.broker.table, call.at('id'), query)),
   },
   {
     id: 'listUserLogins',
@@ -69,9 +67,20 @@ export const loginOperations: readonly Operation[] = [
     query: listQuery,
     answers: { 200: pageOf(loginSchema) },
     handle: (call) =>
-      pageOfLogins(call, async (query) => {
-        const { id } = await requireSetting(call.broker.table, 'org', call.at('id'));
-        return loginsOfUser(call.broker.table, id, call.at('reference'), query);
-      }),
+      pageOfHistory(call, (query) => loginsOfUser(call.broker.table, call.at('id'), call.at('reference'), query)),
+  },
+  {
+    id: 'listPushes',
+    method: 'GET',
+    path: '/connections/{id}/pushes',
+    summary: 'List the SCIM requests that changed something or were refused, newest first',
+    query: pushesQuery,
+    answers: { 200: pageOf(pushSchema) },
+    handle(call) {
+      const { resourceId } = queryIn(call, pushesQuery);
+      return pageOfHistory(call, (query) =>
+        pushesOfConnection(call.broker.table, call.at('id'), { ...query, resourceId }),
+      );
+    },
   },
 ];

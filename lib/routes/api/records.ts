@@ -2,20 +2,14 @@ import * as z from 'zod';
 import { type Directory, directoryOf } from '../../admin/directory.ts';
 import { onlyMatch } from '../../admin/references.ts';
 import { PUSH_ANSWERS } from '../../admin/resolve-push.ts';
-import { searchContacts, searchUsers } from '../../admin/search.ts';
+import { MAX_RECORD_PAGE } from '../../admin/search.ts';
 import { json, reply } from '../../http/replies.ts';
 import { RECORD_KINDS, type RecordKind } from '../../model/records.ts';
 import type { FieldInput } from '../../provisioning/records/values.ts';
-import { requireSetting } from '../../store/config/configuration.ts';
-import { type PageQuery, pageRecords, RECORD_CURSOR_PATTERN } from '../../store/records/record-pages.ts';
-import type { Table } from '../../store/table/table.ts';
 import { RECORD_SCHEMAS, sessionSchema } from './answers.ts';
 import { type Call, jsonIn, limitOf, type Operation, pageOf, parsed, queryIn } from './operation.ts';
 
-const listQuery = z.object({
-  cursor: z.string().regex(RECORD_CURSOR_PATTERN, 'must be the next of an earlier page').optional(),
-  limit: limitOf(500),
-});
+const listQuery = z.object({ cursor: z.string().optional(), limit: limitOf(MAX_RECORD_PAGE) });
 const text = (description: string) => z.string().optional().describe(description);
 const LIST_QUERIES = {
   User: listQuery.extend({
@@ -26,11 +20,6 @@ const LIST_QUERIES = {
   }),
   Contact: listQuery.extend({ email: text("The contact's email."), account: text("The account's ID or number.") }),
   Account: listQuery,
-};
-const SEARCHES = {
-  User: searchUsers,
-  Contact: searchContacts,
-  Account: (table: Table, org: string, _: object, query: PageQuery) => pageRecords(table, org, 'Account', query),
 };
 const fields = z
   .object({})
@@ -84,10 +73,8 @@ function operationsOf(kind: RecordKind): Operation[] {
       query: LIST_QUERIES[kind],
       answers: { 200: pageOf(RECORD_SCHEMAS[kind]) },
       async handle(call) {
-        const { table } = call.broker;
-        const { cursor, limit = 100, ...filter } = queryIn(call, LIST_QUERIES[kind]);
-        const { id } = await requireSetting(table, 'org', call.at('id'));
-        const { items, next = null, warnings } = await SEARCHES[kind](table, id, filter, { cursor, limit });
+        const query = queryIn(call, LIST_QUERIES[kind]);
+        const { items, next = null, warnings } = await (await directoryIn(call)).search(kind, query);
         return json(200, { items, next, warnings });
       },
     },

@@ -1,9 +1,9 @@
+import { apiKeyOf } from '../../config/credentials.ts';
 import { configurationOf } from '../../config/manage.ts';
 import { json, type Reply } from '../../http/replies.ts';
 import { type HttpRequest, MAX_BODY_BYTES } from '../../http/request.ts';
 import type { Actor } from '../../model/entries.ts';
 import type { Broker } from '../../runtime/broker.ts';
-import { verifyCredential } from '../../store/config/credentials.ts';
 import type { Route } from '../common/handler.ts';
 import { auditOperation } from './audit.ts';
 import { credentialOperations, idpSecretOperation } from './credentials.ts';
@@ -15,7 +15,6 @@ import { openApiDocument } from './openapi.ts';
 import type { Operation } from './operation.ts';
 import { problem, problemOf } from './problems.ts';
 import { recordOperations } from './records.ts';
-import { statusOperation } from './status.ts';
 
 const ROOT = '/api/v1';
 const OPERATIONS = [
@@ -25,7 +24,6 @@ const OPERATIONS = [
   idpSecretOperation,
   ...recordOperations,
   ...loginOperations,
-  statusOperation,
   auditOperation,
 ].map(withListWarnings);
 
@@ -63,7 +61,7 @@ async function answer(request: HttpRequest, broker: Broker, options: ApiOptions)
   if (method === 'GET' && path === 'openapi.json') return json(200, openApiDocument(broker.baseUrl + ROOT, OPERATIONS));
 
   const secret = /^Bearer +(\S+)$/i.exec(request.headers.authorization ?? '')?.[1] ?? '';
-  const key = (await verifyCredential(broker.table, 'api-key', secret, broker.now()))?.credential;
+  const key = await apiKeyOf(broker.table, secret, broker.now());
   if (!key) {
     const detail = 'Send "Authorization: Bearer KEY", with a key from "jit-broker api-key create".';
     return problem('unauthorized', detail, [], { 'www-authenticate': 'Bearer realm="jit-broker"' });

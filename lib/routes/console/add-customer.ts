@@ -1,6 +1,5 @@
+import type { ConfigurationEntries } from '../../config/file/schema.ts';
 import { type Content, html } from '../../http/html.ts';
-import type { Org } from '../../model/settings.ts';
-import { pageEntries } from '../../store/config/entries.ts';
 import { notice } from '../setup/view.ts';
 import { setupLinkShown } from './customer-actions.ts';
 import { checkbox, field, quiet } from './parts.ts';
@@ -31,8 +30,10 @@ export const addCustomer: Action<Subject> = {
 };
 
 /** Asks for the org and the profile only where there is a choice, as the command does. */
-function choices(view: View, orgs: readonly Org[]): Content {
-  const profiles = orgs.flatMap((org) => org.profiles.filter(({ internal }) => !internal).map(({ name }) => name));
+function choices(view: View, orgs: readonly ConfigurationEntries['org'][]): Content {
+  const profiles = orgs.flatMap(({ profiles = [] }) =>
+    profiles.filter(({ internal }) => !internal).map(({ name }) => name),
+  );
   const oneOf = (names: readonly string[]): string => `For example: ${[...new Set(names)].slice(0, 5).join(', ')}.`;
   return [
     orgs.length > 1 && field(view, 'org', 'Org', { hint: oneOf(orgs.map(({ id }) => id)) }),
@@ -47,10 +48,10 @@ export const addCustomerPage: ConsolePage = {
   load: async () => ({ path: '/add-customer' }),
   async draw(view, subject) {
     const [orgs, clients] = await Promise.all([
-      pageEntries(view.broker.table, 'org', { limit: MAX_CHOICES }),
-      pageEntries(view.broker.table, 'client', { limit: MAX_CHOICES }),
+      view.configuration.list('org', { limit: MAX_CHOICES }),
+      view.configuration.list('client', { limit: MAX_CHOICES }),
     ]);
-    const applications = clients.items.map(({ value: { id, branding } }) => {
+    const applications = clients.items.map(({ id, branding }) => {
       const isChecked = view.typed?.getAll('clients').includes(id) ?? clients.items.length === 1;
       return checkbox('clients', id, branding?.name ?? id, isChecked);
     });
@@ -62,10 +63,7 @@ export const addCustomerPage: ConsolePage = {
         isRequired: false,
       }),
       field(view, 'accountNumber', 'Account number', { hint: 'Optional. The default is the ID.', isRequired: false }),
-      choices(
-        view,
-        orgs.items.map(({ value }) => value),
-      ),
+      choices(view, orgs.items),
     ]}<fieldset><legend>Applications that they may use</legend>${applications}</fieldset><button>Add the customer</button></div>`;
     return {
       title: 'Add a customer',

@@ -1,9 +1,8 @@
 import { scimUrl } from '../../config/manage.ts';
+import { requireEntry } from '../../config/read-entries.ts';
 import { DEFAULT_LINK_DAYS } from '../../config/setup-links.ts';
 import { type Content, html } from '../../http/html.ts';
 import type { Connection } from '../../model/settings.ts';
-import { noSuchEntry } from '../../store/config/configuration.ts';
-import { readEntry } from '../../store/config/entries.ts';
 import { copyable } from '../setup/view.ts';
 import { checkbox, customerName, more } from './parts.ts';
 import { type Action, customerPath, type Drawn, type Subject, textIn, type View } from './view.ts';
@@ -17,9 +16,7 @@ export interface Customer extends Subject {
 export const customerOf = (connection: Connection): Customer => ({ path: customerPath(connection.id), connection });
 
 export async function loadCustomer({ broker }: View, id: string): Promise<Customer> {
-  const connection = (await readEntry(broker.table, 'connection', id))?.value;
-  if (!connection) throw noSuchEntry('connection', id);
-  return customerOf(connection);
+  return customerOf(await requireEntry(broker.table, 'connection', id));
 }
 
 export function setupLinkShown(view: View, id: string, name: string, url: string): Drawn {

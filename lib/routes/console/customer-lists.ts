@@ -1,10 +1,8 @@
-import { loginsOfConnection } from '../../admin/history.ts';
-import { withNames } from '../../admin/login-names.ts';
-import { searchUsers } from '../../admin/search.ts';
+import { loginsOfConnection, withNames } from '../../admin/history.ts';
+import { searchRecords } from '../../admin/search.ts';
 import { type Content, html } from '../../http/html.ts';
 import { bornAt } from '../../model/entries.ts';
 import { listPushes } from '../../scim-sync/history.ts';
-import { RECORD_CURSOR_PATTERN } from '../../store/records/record-pages.ts';
 import type { PushRecord } from '../../store/scim/push-history.ts';
 import { badge } from '../setup/view.ts';
 import { type Customer, loadCustomer } from './customer-actions.ts';
@@ -32,8 +30,8 @@ export const loginList: List = async (view, { connection, path }, limit) => {
 };
 
 export const peopleList: List = async (view, { connection: { id, org }, path }, limit) => {
-  const cursor = RECORD_CURSOR_PATTERN.exec(textIn(view.query, 'cursor'))?.[0];
-  const { items, next } = await searchUsers(view.broker.table, org, { connection: id }, { cursor, limit });
+  const cursor = textIn(view.query, 'cursor') || undefined;
+  const { items, next } = await searchRecords(view.broker.table, org, 'User', { connection: id, cursor, limit });
   const people = items.map((user) => personRow(view, org, user));
   const rest = pathWith(`${path}/people`, { cursor: limit === PAGE_SIZE ? next : undefined });
   return [rows(people, 'Nobody has signed in or been sent by SCIM yet.'), next && more(view, rest, 'More people')];

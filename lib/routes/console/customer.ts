@@ -1,8 +1,7 @@
 import { protocolOf } from '../../config/protocols.ts';
-import { expiresSoon, expiryOf } from '../../console/attention.ts';
+import { expiresSoon, expiryOf, loginsByDay } from '../../console/attention.ts';
 import { type Content, facts, html } from '../../http/html.ts';
 import type { Credential } from '../../store/config/credentials.ts';
-import { COUNTED_DAYS, readCounts } from '../../store/logins/daily-counts.ts';
 import { badge, day, unseen } from '../setup/view.ts';
 import { chart } from './chart.ts';
 import {
@@ -79,7 +78,7 @@ export const customerPage: ConsolePage<Customer> = {
     const { connection, path } = customer;
     const [state, counts, logins, people, pushes, linksAndTokens] = await Promise.all([
       status(view, customer),
-      readCounts(view.broker.table, connection, COUNTED_DAYS, view.broker.now()),
+      loginsByDay(view.broker.table, connection, view.broker.now()),
       loginList(view, customer, SHOWN),
       peopleList(view, customer, SHOWN),
       pushList(view, customer, SHOWN),

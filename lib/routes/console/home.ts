@@ -1,10 +1,10 @@
 import { counted } from '../../base/text.ts';
 import { protocolOf } from '../../config/protocols.ts';
+import { searchConnections } from '../../config/read-entries.ts';
 import { type Attention, needingAttention } from '../../console/attention.ts';
 import { type Content, html } from '../../http/html.ts';
 import { isId } from '../../model/settings.ts';
 import type { AttentionReason } from '../../store/attention.ts';
-import { pageEntries } from '../../store/config/entries.ts';
 import { badge } from '../setup/view.ts';
 import { addCustomer } from './add-customer.ts';
 import { customerLink, customerRow, link, more, quiet, type Row, rows, section, when } from './parts.ts';
@@ -60,9 +60,9 @@ export const homePage: ConsolePage = {
     const after = [textIn(view.query, 'after')].find(isId);
     const [attention, { items, next }] = await Promise.all([
       !after && attentionSection(view),
-      pageEntries(view.broker.table, 'connection', { after, limit: PAGE_SIZE }),
+      searchConnections(view.broker.table, {}, { cursor: after, limit: PAGE_SIZE }),
     ]);
-    const all = items.map(({ value }) => customerRow(view, value));
+    const all = items.map((connection) => customerRow(view, connection));
     const add =
       allows(view, subject, addCustomer) &&
       html`<a class="button small" href="${view.url('/add-customer')}">Add a customer</a>`;

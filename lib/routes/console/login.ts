@@ -1,15 +1,12 @@
-import { loginById } from '../../admin/history.ts';
-import { type NamedLogin, withNames } from '../../admin/login-names.ts';
+import { connectionOfLogin, loginById, type NamedLogin, withNames } from '../../admin/history.ts';
 import { BrokerError } from '../../base/errors.ts';
 import { type CheckResult, checksOf } from '../../console/login-checks.ts';
 import { type Content, facts, type Html, html } from '../../http/html.ts';
 import { CONSOLE_CLIENT_ID } from '../../model/console.ts';
-import { bornAt } from '../../model/entries.ts';
 import type { Connection } from '../../model/settings.ts';
 import type { OidcCheck } from '../../oidc-idp/refusals.ts';
 import { STEP_NAMES } from '../../provisioning/outcome.ts';
 import type { CheckName } from '../../saml/findings.ts';
-import { readEntry } from '../../store/config/entries.ts';
 import { recordRows } from '../common/pages.ts';
 import { moment, notice, unseen } from '../setup/view.ts';
 import { remedyButtons } from './login-remedies.ts';
@@ -111,16 +108,10 @@ function details(login: NamedLogin): Content {
 export const loginPage: ConsolePage<Login> = {
   pattern: /^\/logins\/([^/]+)$/,
   async load({ broker: { table } }, id) {
-    const entry = await loginById(table, id);
-    if (!entry) throw new BrokerError('The history has no such login. It may be too old.', { code: 'not_found' });
-    const [[login], state] = await Promise.all([
-      withNames(table, [entry]),
-      readEntry(table, 'connection', entry.connection),
-    ]);
-    // A customer that the broker gave a scope of its own may have another's former ID.
-    const isEarlier = state?.value && state.assignedScope && Date.parse(entry.time) < bornAt(state.value);
-    const connection = state?.value?.org === entry.org && !isEarlier ? state.value : undefined;
-    return { path: loginPath(entry.id), login: login as NamedLogin, connection };
+    const found = await loginById(table, id);
+    if (!found) throw new BrokerError('The history has no such login. It may be too old.', { code: 'not_found' });
+    const [[login], connection] = await Promise.all([withNames(table, [found]), connectionOfLogin(table, found)]);
+    return { path: loginPath(found.id), login: login as NamedLogin, connection };
   },
   async draw(view, subject) {
     const { login, connection } = subject;

@@ -1,11 +1,11 @@
-import type { NamedLogin } from '../../admin/login-names.ts';
+import type { NamedLogin } from '../../admin/history.ts';
 import { counted } from '../../base/text.ts';
 import { type Content, type Html, html } from '../../http/html.ts';
 import { failedCheckOf } from '../../login/failed-check.ts';
+import { stateOf } from '../../model/entries.ts';
 import type { User } from '../../model/records.ts';
 import type { Connection } from '../../model/settings.ts';
 import { USER_IS_FROZEN } from '../../provisioning/errors.ts';
-import { stateOf } from '../../store/config/entry-index.ts';
 import type { LoginRecord } from '../../store/logins/logins.ts';
 import { remedyFor } from '../setup/remedies.ts';
 import { badge, moment } from '../setup/view.ts';
@@ -107,11 +107,11 @@ export function personRow(view: View, org: string, user: User): Row {
 }
 
 /** A refusal in plain words, and what the customer's admin can do. An error that they cannot mend has no `fix`. */
-export function remedyOf(entry: LoginRecord): { what: string; fix?: string } {
-  if (entry.error?.details === USER_IS_FROZEN) return { what: 'The person is frozen' };
-  const remedy = remedyFor({ token: entry.error?.token, check: failedCheckOf(entry) });
+export function remedyOf(login: LoginRecord): { what: string; fix?: string } {
+  if (login.error?.details === USER_IS_FROZEN) return { what: 'The person is frozen' };
+  const remedy = remedyFor({ token: login.error?.token, check: failedCheckOf(login) });
   const [what, fix] = remedy;
-  return remedy === remedyFor({}) ? { what: entry.error?.description ?? what } : { what, fix };
+  return remedy === remedyFor({}) ? { what: login.error?.description ?? what } : { what, fix };
 }
 
 /** A field's name, which may wrap where a word begins. */

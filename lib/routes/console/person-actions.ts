@@ -1,9 +1,9 @@
 import { type Directory, directoryOf } from '../../admin/directory.ts';
 import type { PushAnswer } from '../../admin/resolve-push.ts';
 import { BrokerError } from '../../base/errors.ts';
+import { requireEntry } from '../../config/read-entries.ts';
 import { type Person, readPerson } from '../../console/people.ts';
 import { facts, html } from '../../http/html.ts';
-import { requireSetting } from '../../store/config/configuration.ts';
 import { personName } from './parts.ts';
 import { type Action, personPath, type Subject, textIn, type View } from './view.ts';
 
@@ -112,7 +112,7 @@ ${facts([
     yes: 'Relink them',
   }),
   async run(view, person, form) {
-    const connection = await requireSetting(view.broker.table, 'connection', textIn(form, 'connection'));
+    const connection = await requireEntry(view.broker.table, 'connection', textIn(form, 'connection'));
     // An operator could otherwise give themselves a customer's user.
     if (connection.console && view.operator.role !== 'admin')
       throw new BrokerError("Only an admin can link a user to the operators' connection.");

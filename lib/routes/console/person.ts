@@ -1,5 +1,4 @@
-import { loginsOfUser } from '../../admin/history.ts';
-import { withNames } from '../../admin/login-names.ts';
+import { loginsOfUser, withNames } from '../../admin/history.ts';
 import { userPermissionSets } from '../../admin/permission-sets.ts';
 import { liveSessions } from '../../admin/sessions.ts';
 import { companyFailures, groupsOf } from '../../console/people.ts';

@@ -1,4 +1,4 @@
-import { withNames } from '../../admin/login-names.ts';
+import { withNames } from '../../admin/history.ts';
 import { domainOf } from '../../base/domains.ts';
 import { search } from '../../console/search.ts';
 import { notice } from '../setup/view.ts';

@@ -6,6 +6,7 @@ import { scrubRefusedPushes } from '../scim-sync/erasure.ts';
 import { leaveGroups } from '../scim-sync/members.ts';
 import { sweepUser } from '../sessions/endings.ts';
 import { readSetting } from '../store/config/configuration.ts';
+import { idsOfScope } from '../store/config/entry-index.ts';
 import { dropTestSignIns } from '../store/config/setup.ts';
 import { loginsOf } from '../store/logins/login-index.ts';
 import type { LoginRecord } from '../store/logins/logins.ts';
@@ -16,7 +17,6 @@ import { removeGroups } from '../store/records/groups.ts';
 import { dropPushedUser } from '../store/scim/pushed-users.ts';
 import type { Table } from '../store/table/table.ts';
 import { ensureIndexes } from '../store/upgrade/build-indexes.ts';
-import { connectionsOfScope } from './person-logins.ts';
 import { lookUp, noSuchRecord } from './references.ts';
 import { usersOfScope } from './search.ts';
 
@@ -109,7 +109,7 @@ async function scrubHistory(
   const partitions = new Set(clues.names.map((quoted) => loginsOf.email(quoted.slice(1, -1))));
   const connections = new Set<string>();
   for (const { scope, federationId } of clues.identities) {
-    for (const connection of await connectionsOfScope(table, org, scope)) {
+    for (const connection of await idsOfScope(table, org, scope)) {
       connections.add(connection);
       partitions.add(loginsOf.federationId(connection, federationId));
     }

@@ -2,7 +2,15 @@ import { isDeepStrictEqual } from 'node:util';
 import { BrokerError } from '../../base/errors.ts';
 import { matchForm } from '../../base/text.ts';
 import { clientsNamedBy, domainsOf, originsOf } from '../../model/access.ts';
-import { type EntryKind, type EntryName, type EntryOf, isClient, isConnection } from '../../model/entries.ts';
+import {
+  type ConnectionState,
+  type EntryKind,
+  type EntryName,
+  type EntryOf,
+  isClient,
+  isConnection,
+  stateOf,
+} from '../../model/entries.ts';
 import type { Connection } from '../../model/settings.ts';
 import { ITEMS } from '../catalogue.ts';
 import { digest, type Item, type ItemKey, nameOfItem } from '../table/items.ts';
@@ -38,15 +46,9 @@ interface DomainItem extends Item {
  */
 export type Relation = 'org' | 'usedBy' | 'client' | 'connections' | 'origin' | 'kind' | 'scope' | 'account' | 'state';
 
-export const CONNECTION_STATES = ['enabled', 'disabled', 'held', 'draft'] as const;
-export type ConnectionState = (typeof CONNECTION_STATES)[number];
-
-export const stateOf = ({ held, draft, enabled }: Connection): ConnectionState =>
-  held ? 'held' : draft ? 'draft' : enabled ? 'enabled' : 'disabled';
-
 export const MAX_ROUTED_ACCOUNTS = 20;
 
-export const scopeTarget = (org: string, scope: string): string => `${org}#${scope}`;
+const scopeTarget = (org: string, scope: string): string => `${org}#${scope}`;
 
 /**
  * The targets of a connection's account numbers. A connection with too many numbers to have an item for each is listed
@@ -74,6 +76,11 @@ export async function claimsOn(reader: Pick<Transaction, 'get'>, domain: string)
 /** The IDs of the entries that refer to `target`, in order. */
 export function referrers(table: Table, relation: Relation, target: string, limit?: number): Promise<string[]> {
   return table.sortKeys(indexPartition(relation, target), { limit });
+}
+
+/** The IDs that an identity scope's connections can have: its own, and those of the connections that name it. */
+export async function idsOfScope(table: Table, org: string, scope: string, limit?: number): Promise<string[]> {
+  return [scope, ...(await referrers(table, 'scope', scopeTarget(org, scope), limit))];
 }
 
 export function stateKeys(connection: Connection): ItemKey[] {

@@ -95,5 +95,5 @@ it('removes an account that has many external IDs, and frees them', async () => 
   const world = await newWorld({ org: { customFields: fields, externalIds: fields } });
   await world.seed({ Account: { ...JUNK, A__c: '1', B__c: '2', C__c: '3', D__c: '4' } });
   await world.directory.removeAccount('junk');
-  expect(await world.directory.check()).toMatchObject({ problems: [], counts: { accounts: 0, uniqueKeys: 1 } });
+  expect(await world.directory.check()).toMatchObject({ problems: [], counts: { accounts: 0, matchKeys: 1 } });
 });

@@ -36,3 +36,8 @@ export function differsOnlyInLoopbackPort(redirectUris: readonly string[], uri: 
   const withoutPort = (text: string): string => text.replace(LOOPBACK_PORT, '$1');
   return URL.canParse(uri) && redirectUris.some((registered) => withoutPort(registered) === withoutPort(uri));
 }
+
+/** The port of `dev`, unless it is given another. */
+export const DEFAULT_PORT = 3000;
+
+export const localUrl = (port: number): string => `http://127.0.0.1:${port}`;

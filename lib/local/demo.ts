@@ -1,4 +1,5 @@
 import type { RefusalReason } from '../base/errors.ts';
+import { DEFAULT_PORT, localUrl } from '../base/urls.ts';
 import { applyConfiguration } from '../config/apply.ts';
 import { loadConfiguration } from '../config/file/load.ts';
 import { generateSigningKey } from '../keys/generate.ts';
@@ -10,7 +11,6 @@ import { acsRoute } from '../routes/saml/acs.ts';
 import { serviceProvider } from '../saml/metadata/service-provider.ts';
 import { inDirectory } from '../store/records/directory.ts';
 import type { Table } from '../store/table/table.ts';
-import { DEFAULT_PORT, localUrl } from './environment.ts';
 import { acsEvent } from './events.ts';
 import { terminalTelemetry } from './local-broker.ts';
 import { EXAMPLES, SAMPLE_ACCOUNT, SAMPLE_OWNER, SAMPLE_PROFILES } from './sample.ts';

@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { BrokerError, messageOf } from '../base/errors.ts';
+import { localUrl } from '../base/urls.ts';
 import type { HttpHandler } from '../http/lambda.ts';
 import type { Reply } from '../http/replies.ts';
 import {
@@ -14,7 +15,6 @@ import {
   MAX_PAYLOAD_BYTES,
   TIMED_OUT,
 } from './aws-rules.ts';
-import { localUrl } from './environment.ts';
 import { gatewayEvent, type PlainRequest } from './events.ts';
 
 export interface LocalServer {

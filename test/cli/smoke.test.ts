@@ -1,8 +1,8 @@
 import { expect, it, onTestFinished } from 'vitest';
+import { localUrl } from '../../lib/base/urls.ts';
 import { runSmokeTest } from '../../lib/cli/smoke/run.ts';
 import { SmokeTest } from '../../lib/cli/smoke/smoke-test.ts';
 import { freePort } from '../../lib/local/database/dynamodb-local.ts';
-import { localUrl } from '../../lib/local/environment.ts';
 import { serve } from '../../lib/local/server.ts';
 import { writeSetting } from '../../lib/store/config/configuration.ts';
 import { at, cli, scratchFolder, startCli, startDev } from '../support/cli.ts';

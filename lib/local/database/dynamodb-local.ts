@@ -7,7 +7,7 @@ import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { BrokerError } from '../../base/errors.ts';
-import { localUrl } from '../environment.ts';
+import { localUrl } from '../../base/urls.ts';
 
 export interface DatabaseProcess {
   readonly pid: number;

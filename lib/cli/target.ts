@@ -1,12 +1,11 @@
 import { type Command, Option } from 'commander';
 import { type Directory, directoryOf } from '../admin/directory.ts';
-import { isLoopback } from '../base/urls.ts';
+import { DEFAULT_PORT, isLoopback, localUrl } from '../base/urls.ts';
 import { type BrokerConfiguration, configurationOf } from '../config/manage.ts';
 import type { KeyStore } from '../keys/key-ring.ts';
 import { secretsManagerKeyStore } from '../keys/secrets-manager.ts';
 import { DataFolder } from '../local/data-folder.ts';
 import { followEarlierRelease } from '../local/database/earlier-release.ts';
-import { DEFAULT_PORT, localUrl } from '../local/environment.ts';
 import { readSetting } from '../store/config/configuration.ts';
 import { createTableIfMissing } from '../store/table/create-table.ts';
 import { DEFAULT_TABLE_NAME, locateTable, type TableLocation } from '../store/table/location.ts';

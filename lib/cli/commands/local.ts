@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import type { Command } from 'commander';
 import { BrokerError } from '../../base/errors.ts';
+import { DEFAULT_PORT, localUrl } from '../../base/urls.ts';
 import type { AppliedEntry } from '../../config/apply.ts';
 import { publishSealingKey } from '../../config/idp-secret.ts';
 import { createConsoleLink } from '../../console/links.ts';
@@ -9,7 +10,6 @@ import { generateSigningKey } from '../../keys/generate.ts';
 import { ensureKeys } from '../../keys/rotation.ts';
 import { DataFolder } from '../../local/data-folder.ts';
 import { type DemoLogin, runDemo } from '../../local/demo.ts';
-import { DEFAULT_PORT, localUrl } from '../../local/environment.ts';
 import { acsEvent, parseEvent } from '../../local/events.ts';
 import { loadHandlers } from '../../local/load-handlers.ts';
 import { localHandler, terminalTelemetry } from '../../local/local-broker.ts';

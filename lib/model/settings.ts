@@ -174,6 +174,8 @@ export interface Branding {
 export interface Api {
   readonly audience: string;
   readonly scopes: readonly string[];
+  /** Further claims about the person that its access tokens carry. */
+  readonly claims?: readonly string[];
 }
 
 export interface Client {

@@ -364,6 +364,10 @@ const apiSchema = z.strictObject({
     .array(string.regex(/^[!#-[\]-~]+$/, 'must be one scope like orders:read, with no space, quote or backslash'))
     .default([])
     .describe('The scopes that the client may ask for, such as `orders:read`.'),
+  claims: z
+    .array(text)
+    .optional()
+    .describe('Further claims of the ID token to copy into the access token, such as `email` or `groups`.'),
 });
 
 export const clientSchema = z.strictObject({

@@ -3,7 +3,7 @@ import { asCsv } from '../bulk/export.ts';
 import { type ImportOptions, type ImportResult, importFile } from '../bulk/import.ts';
 import { type AssignmentOptions, importAssignments } from '../bulk/import-assignments.ts';
 import type { Actor } from '../model/entries.ts';
-import type { Account, Contact, RecordKind, RecordOf, User } from '../model/records.ts';
+import type { Account, Contact, RecordKind, RecordOf, SystemFields, User } from '../model/records.ts';
 import type { Org } from '../model/settings.ts';
 import type { CustomFields, NoCustomFields, TypedFields, TypedRecord } from '../model/typed-records.ts';
 import type { ChangeSet } from '../provisioning/records/change-set.ts';
@@ -14,11 +14,12 @@ import { auditedTable } from '../store/audit/record-changes.ts';
 import { requireSetting } from '../store/config/configuration.ts';
 import { findLogin, type HistoryQuery } from '../store/logins/history.ts';
 import type { LoginRecord } from '../store/logins/logins.ts';
-import { inDirectory, listRecords } from '../store/records/directory.ts';
+import { inDirectory, listRecords, type ReadOptions, withSystemFields } from '../store/records/directory.ts';
 import { type ExternalIdIndex, indexExternalIds } from '../store/records/external-id-index.ts';
 import type { Page } from '../store/records/record-pages.ts';
 import type { PushRecord } from '../store/scim/push-history.ts';
 import type { Table } from '../store/table/table.ts';
+import { Transaction } from '../store/table/transaction.ts';
 import { rebuildIndexes } from '../store/upgrade/build-indexes.ts';
 import { type CheckReport, checkOrg } from './check.ts';
 import { relink, removeContact, setFields, setFrozen } from './edit.ts';
@@ -37,11 +38,11 @@ import { endSession, type LiveSession, liveSessions, type SignOut, signOutUser }
  */
 export interface Directory {
   /** Finds the records that a reference names. There are several only if duplicates were imported. */
-  find<K extends RecordKind>(kind: K, reference: string): Promise<RecordOf[K][]>;
+  find<K extends RecordKind>(kind: K, reference: string, options?: ReadOptions): Promise<RecordOf[K][]>;
   /** Every record of a kind, in no order. */
-  list<K extends RecordKind>(kind: K): AsyncIterable<RecordOf[K]>;
+  list<K extends RecordKind>(kind: K, options?: ReadOptions): AsyncIterable<RecordOf[K]>;
   /** One page of the records that pass every filter. A page may be short, so go on until `next` is missing. */
-  search<K extends RecordKind>(kind: K, query?: RecordQuery<K>): Promise<Page<RecordOf[K]>>;
+  search<K extends RecordKind>(kind: K, query?: RecordQuery<K> & ReadOptions): Promise<Page<RecordOf[K]>>;
   /** Changes a record's fields. Null or '' clears one. A change that would create a duplicate is refused. */
   update<K extends RecordKind>(kind: K, reference: string, fields: FieldInput): Promise<RecordOf[K]>;
   freeze(user: string): Promise<User>;
@@ -69,7 +70,7 @@ export interface Directory {
   /** Imports Salesforce's permission set assignments, as `importCsv` does records. It removes none. */
   importAssignments(file: string, options?: AssignmentOptions): Promise<ImportResult>;
   /** Exports the records as CSV: the header, and then one row at a time. */
-  exportCsv(kind: RecordKind): AsyncIterable<string>;
+  exportCsv(kind: RecordKind, options?: ReadOptions): AsyncIterable<string>;
   check(): Promise<CheckReport>;
   /** Builds the table's index items and the org's external IDs again, and reports the values that several records share. */
   reindex(): Promise<ExternalIdIndex>;
@@ -100,9 +101,17 @@ export async function directoryOf(
     throw new BrokerError(`The connection ${id} does not belong to the org ${orgId}.`);
   };
   return {
-    find: (kind, reference) => change((changeSet) => lookUp(changeSet, kind, reference)),
-    list: (kind) => listRecords(table, orgId, kind),
-    search: (kind, query) => searchRecords(table, orgId, kind, query),
+    find: (kind, reference, options) =>
+      inDirectory(table, orgId, async (changeSet, transaction) => {
+        const records = await lookUp(changeSet, kind, reference);
+        return options?.systemFields ? withSystemFields(transaction, orgId, kind, records) : records;
+      }),
+    list: (kind, options) => listRecords(table, orgId, kind, options),
+    async search(kind, query) {
+      const page = await searchRecords(table, orgId, kind, query && { ...query, systemFields: undefined });
+      if (!query?.systemFields) return page;
+      return { ...page, items: await withSystemFields(new Transaction(table), orgId, kind, page.items) };
+    },
     update: (kind, reference, fields) =>
       change(async (changeSet) => setFields(changeSet, await org(), kind, reference, fields)),
     freeze: (user) => change((changeSet) => setFrozen(changeSet, user, true)),
@@ -124,8 +133,8 @@ export async function directoryOf(
     removeAccount: (reference) => removeAccount(table, orgId, reference),
     importCsv: async (kind, file, options = {}) => importFile(table, await org(), kind, file, options),
     importAssignments: async (file, options = {}) => importAssignments(table, await org(), file, options),
-    async *exportCsv(kind) {
-      yield* asCsv(await org(), kind, listRecords(table, orgId, kind));
+    async *exportCsv(kind, options) {
+      yield* asCsv(await org(), kind, listRecords(table, orgId, kind, options), options?.systemFields);
     },
     check: async () => checkOrg(table, await org()),
     async reindex() {
@@ -152,10 +161,25 @@ type Giving<Method, Result> = Method extends (...args: infer Args) => unknown
   ? (...args: Args) => Promise<Result>
   : never;
 
+/** A typed record, with its system fields if the options ask for them. */
+type Read<K extends RecordKind, C extends CustomFields, WithSystemFields> = WithSystemFields extends true
+  ? TypedRecord<K, C> & SystemFields
+  : TypedRecord<K, C>;
+
 type RecordMethods<C extends CustomFields> = {
-  find<K extends RecordKind>(kind: K, reference: string): Promise<TypedRecord<K, C>[]>;
-  list<K extends RecordKind>(kind: K): AsyncIterable<TypedRecord<K, C>>;
-  search<K extends RecordKind>(kind: K, query?: RecordQuery<K>): Promise<Page<TypedRecord<K, C>>>;
+  find<K extends RecordKind, S extends boolean = false>(
+    kind: K,
+    reference: string,
+    options?: { systemFields?: S },
+  ): Promise<Read<K, C, S>[]>;
+  list<K extends RecordKind, S extends boolean = false>(
+    kind: K,
+    options?: { systemFields?: S },
+  ): AsyncIterable<Read<K, C, S>>;
+  search<K extends RecordKind, S extends boolean = false>(
+    kind: K,
+    query?: RecordQuery<K> & { systemFields?: S },
+  ): Promise<Page<Read<K, C, S>>>;
   update<K extends RecordKind>(kind: K, reference: string, fields: TypedFields<K, C>): Promise<TypedRecord<K, C>>;
   freeze: Giving<Directory['freeze'], TypedRecord<'User', C>>;
   unfreeze: Giving<Directory['unfreeze'], TypedRecord<'User', C>>;

@@ -3,7 +3,7 @@ import type { DirectoryRecord, RecordKind, User } from '../model/records.ts';
 import type { Org } from '../model/settings.ts';
 import { assignedSets, withAssignedSets } from '../provisioning/permission-sets.ts';
 import { writeCell } from './cells/cells.ts';
-import { columnsOf } from './file/columns.ts';
+import { columnsOf, systemColumnsOf } from './file/columns.ts';
 
 /** Where the list separator is a semicolon, a spreadsheet would split an unquoted cell at one. */
 const line = (cells: string[]): string => stringify([cells], { quoted_match: /[;\t|\r\n]/ });
@@ -12,8 +12,9 @@ export async function* asCsv(
   org: Org,
   kind: RecordKind,
   records: AsyncIterable<DirectoryRecord>,
+  systemFields = false,
 ): AsyncGenerator<string> {
-  const columns = columnsOf(org, kind);
+  const columns = [...columnsOf(org, kind), ...(systemFields ? systemColumnsOf(kind) : [])];
   yield line(columns.map(({ name }) => name));
   for await (const stored of records) {
     // A permission set that the org no longer lists is left out, because an import would refuse it.

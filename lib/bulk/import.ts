@@ -139,10 +139,15 @@ async function writeRows(
   const pass = new Pass(file);
   let ownSubjects = 0;
   const commit = async (rows: ValuesRow[]): Promise<(StagedRow | RowError)[]> => {
-    const { results, given } = await inDirectory(table, target.org.id, async (changeSet, transaction) => ({
-      results: await stage(changeSet, target, rows),
-      given: await giveOwnSubjects(changeSet, transaction, target.org.id),
-    }));
+    const { results, given } = await inDirectory(
+      table,
+      target.org.id,
+      async (changeSet, transaction) => ({
+        results: await stage(changeSet, target, rows),
+        given: await giveOwnSubjects(changeSet, transaction, target.org.id),
+      }),
+      { by: 'import' },
+    );
     ownSubjects += given;
     return results;
   };

@@ -51,6 +51,30 @@ export interface RecordOf {
   Account: Account;
 }
 
+export const CREATORS = ['login', 'scim', 'import', 'operator'] as const;
+
+/**
+ * What the broker notes about a record. These are kept beside its fields, so they are no part of a change or an event.
+ * A record that release 0.3 or an earlier one wrote last has only a `Version`.
+ */
+export type SystemFields = {
+  /** Counts the record's changes, as `version` does in events. */
+  readonly Version: number;
+  readonly CreatedDate?: string;
+  readonly CreatedBy?: (typeof CREATORS)[number];
+  readonly LastModifiedDate?: string;
+  /** A user's first login on the latest day, in UTC, on which they signed in. */
+  readonly LastLoginDate?: string;
+};
+
+export const systemFieldsOf = (kind: RecordKind): (keyof SystemFields)[] => [
+  'Version',
+  'CreatedDate',
+  'CreatedBy',
+  'LastModifiedDate',
+  ...(kind === 'User' ? (['LastLoginDate'] as const) : []),
+];
+
 /** Checked values to write. Null clears a field. */
 export type Patch = Record<string, FieldValue | null>;
 

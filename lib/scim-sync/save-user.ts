@@ -33,10 +33,15 @@ export interface Commit {
 /** Commits a plan, and then takes the second users that it deleted out of their groups. */
 export async function inCommit<T>(push: Push, plan: (commit: Commit) => Promise<T>): Promise<T> {
   const { table, org } = push;
-  const { result, duplicates } = await inDirectory(table, org.id, async (changeSet, transaction) => {
-    const commit: Commit = { push, changeSet, transaction, duplicates: [] };
-    return { result: await plan(commit), duplicates: commit.duplicates };
-  });
+  const { result, duplicates } = await inDirectory(
+    table,
+    org.id,
+    async (changeSet, transaction) => {
+      const commit: Commit = { push, changeSet, transaction, duplicates: [] };
+      return { result: await plan(commit), duplicates: commit.duplicates };
+    },
+    { by: 'scim', at: push.now },
+  );
   for (const id of duplicates) await leaveGroups(table, org.id, id);
   return result;
 }

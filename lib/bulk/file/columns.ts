@@ -1,4 +1,4 @@
-import type { RecordKind } from '../../model/records.ts';
+import { type RecordKind, systemFieldsOf } from '../../model/records.ts';
 import type { Org } from '../../model/settings.ts';
 import { ASSIGNED_SETS_FIELD, definesPermissionSets } from '../../provisioning/permission-sets.ts';
 import { type Field, fieldsOf } from '../../provisioning/records/fields.ts';
@@ -51,6 +51,9 @@ export function columnsOf(org: Org, kind: RecordKind): Field[] {
     kind === 'User' && definesPermissionSets(org) ? [own(ASSIGNED_SETS_FIELD, 'permissionSets', 32_000)] : [];
   return [own('Id', 'reference', MAX_ID_LENGTH), ...fieldsOf(org, kind), ...brokers, ...sets];
 }
+
+export const systemColumnsOf = (kind: RecordKind): Field[] =>
+  systemFieldsOf(kind).map((name) => ({ kind, name, type: 'text', maxLength: 40, clearable: false }));
 
 /** A column like `Account.ExtId__c`, which fills the field `reference` by an external ID of the linked record. */
 interface LinkColumn extends Field {

@@ -111,10 +111,14 @@ async function runImport(
   failUnless(result.ok);
 }
 
-async function runExport(plural: Plural, options: OrgOptions & { bom?: boolean }): Promise<void> {
+async function runExport(
+  plural: Plural,
+  options: OrgOptions & { bom?: boolean; systemFields?: boolean },
+): Promise<void> {
   const directory = await openOrg(options);
   if (options.bom) process.stdout.write('\ufeff');
-  for await (const text of options.json ? asJson(directory.list(KINDS[plural])) : directory.exportCsv(KINDS[plural])) {
+  const kind = KINDS[plural];
+  for await (const text of options.json ? asJson(directory.list(kind, options)) : directory.exportCsv(kind, options)) {
     if (!process.stdout.write(text)) await once(process.stdout, 'drain');
   }
 }
@@ -140,5 +144,6 @@ export function addBulkCommands(program: Command): void {
   inOrg(program.command('export').addArgument(kind()))
     .description('print every record as CSV')
     .addOption(new Option('--bom', 'start with a byte-order mark, which Excel needs for accents').conflicts('json'))
+    .option('--system-fields', "add each record's version, when and how it was created, and its last change and login")
     .action(runExport);
 }

@@ -1,6 +1,6 @@
 import * as z from 'zod';
 import { CONNECTION_STATES } from '../../model/entries.ts';
-import type { RecordKind } from '../../model/records.ts';
+import { CREATORS, type RecordKind, type SystemFields, systemFieldsOf } from '../../model/records.ts';
 import { type Field, type FieldType, fieldsOf, REQUIRED_FIELDS } from '../../provisioning/records/fields.ts';
 
 /** The types of what the API answers with, for its OpenAPI document. */
@@ -20,14 +20,26 @@ const FIELD_SCHEMAS: Partial<Record<FieldType, z.ZodType>> = {
   integer: z.int(),
 };
 
+const SYSTEM_SCHEMAS: Record<keyof SystemFields, z.ZodType> = {
+  Version: z.int(),
+  CreatedDate: instant,
+  CreatedBy: z.enum(CREATORS),
+  LastModifiedDate: instant,
+  LastLoginDate: instant,
+};
+
 function schemaOfKind(kind: RecordKind, own: z.ZodRawShape = {}): z.ZodType {
   const schemaOfField = ({ name, type }: Field): [string, z.ZodType] => {
     const schema = FIELD_SCHEMAS[type] ?? z.string();
     return [name, REQUIRED_FIELDS[kind].includes(name) ? schema : schema.optional()];
   };
   const standard = fieldsOf({ customFields: { User: [], Contact: [], Account: [] } }, kind).map(schemaOfField);
+  const system = systemFieldsOf(kind).map((name) => [
+    name,
+    SYSTEM_SCHEMAS[name].optional().describe('With systemFields.'),
+  ]);
   return z
-    .object({ Id: z.string(), ...Object.fromEntries(standard), ...own })
+    .object({ Id: z.string(), ...Object.fromEntries([...standard, ...system]), ...own })
     .catchall(fieldValue)
     .describe("A field without a value is absent. Any further fields are the org's custom ones.");
 }

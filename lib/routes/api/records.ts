@@ -9,7 +9,14 @@ import type { FieldInput } from '../../provisioning/records/values.ts';
 import { RECORD_SCHEMAS, sessionSchema } from './answers.ts';
 import { type Call, jsonIn, limitOf, type Operation, pageOf, parsed, queryIn } from './operation.ts';
 
-const listQuery = z.object({ cursor: z.string().optional(), limit: limitOf(MAX_RECORD_PAGE) });
+const readQuery = z.object({
+  systemFields: z
+    .enum(['true', 'false'])
+    .transform((text) => text === 'true')
+    .optional()
+    .describe('With true, each record also has its Version and its dates.'),
+});
+const listQuery = readQuery.extend({ cursor: z.string().optional(), limit: limitOf(MAX_RECORD_PAGE) });
 const text = (description: string) => z.string().optional().describe(description);
 const LIST_QUERIES = {
   User: listQuery.extend({
@@ -47,7 +54,7 @@ function onRecord(
     verb,
     answer = RECORD_SCHEMAS[kind],
     ...rest
-  }: Pick<Operation, 'id' | 'method' | 'summary' | 'body'> & { verb?: string; answer?: z.ZodType },
+  }: Pick<Operation, 'id' | 'method' | 'summary' | 'body' | 'query'> & { verb?: string; answer?: z.ZodType },
   work: (directory: Directory, reference: string, call: Call) => Promise<unknown>,
 ): Operation {
   const removes = rest.method === 'DELETE';
@@ -78,8 +85,11 @@ function operationsOf(kind: RecordKind): Operation[] {
         return json(200, { items, next, warnings });
       },
     },
-    onRecord(kind, { id: `get${kind}`, method: 'GET', summary: `Read one ${noun}` }, async (directory, reference) =>
-      onlyMatch(kind, reference, await directory.find(kind, reference)),
+    onRecord(
+      kind,
+      { id: `get${kind}`, method: 'GET', summary: `Read one ${noun}`, query: readQuery },
+      async (directory, reference, call) =>
+        onlyMatch(kind, reference, await directory.find(kind, reference, queryIn(call, readQuery))),
     ),
     onRecord(
       kind,

@@ -1,4 +1,10 @@
-import { changedFields, type DirectoryRecord, type RecordKind, type RecordOf } from '../../model/records.ts';
+import {
+  changedFields,
+  type DirectoryRecord,
+  type RecordKind,
+  type RecordOf,
+  type SystemFields,
+} from '../../model/records.ts';
 import { ChangeSet, type DirectorySource, type KeyChange } from '../../provisioning/records/change-set.ts';
 import { type Holder, nameOfKey, type UniqueKey } from '../../provisioning/records/unique-keys.ts';
 import { ITEMS } from '../catalogue.ts';
@@ -32,6 +38,24 @@ export interface RecordItem extends Item {
   readonly sessionEpoch?: string;
   /** The `Subject` that an erased user had, for the logout tokens that follow the erasure. */
   readonly subject?: string;
+  /** An erasure drops this, and so does a write by release 0.3 or an earlier one. */
+  readonly history?: RecordHistory;
+}
+
+export type RecordHistory = Omit<SystemFields, 'Version'>;
+
+/** Who makes a commit's changes to records, and when. */
+export interface Author {
+  readonly by: NonNullable<SystemFields['CreatedBy']>;
+  /** Default: now. */
+  readonly at?: Date;
+}
+
+export const systemFieldsIn = ({ version, history }: RecordItem): SystemFields => ({ Version: version, ...history });
+
+function historyAfter(stored: RecordItem | undefined, { by, at = new Date() }: Author): RecordHistory {
+  const LastModifiedDate = at.toISOString();
+  return { ...(stored?.record ? stored.history : { CreatedDate: LastModifiedDate, CreatedBy: by }), LastModifiedDate };
 }
 
 export interface UniqueKeyItem extends Item {
@@ -85,17 +109,24 @@ export function openChangeSet(transaction: Transaction, org: string): ChangeSet 
   return new ChangeSet(sourceOf(transaction, org));
 }
 
-export function stageChangeSet(transaction: Transaction, org: string, changeSet: ChangeSet): void {
+export function stageChangeSet(
+  transaction: Transaction,
+  org: string,
+  changeSet: ChangeSet,
+  author: Author = { by: 'operator' },
+): void {
   const { records, keys } = changeSet.writes();
   for (const { kind, id, before, after } of records) {
     const key = recordKey(org, kind, id);
     const stored = transaction.seen(key) as RecordItem | undefined;
-    const version = (stored?.version ?? 0) + (changedFields(before, after).length > 0 ? 1 : 0);
+    const isChanged = changedFields(before, after).length > 0;
+    const version = (stored?.version ?? 0) + (isChanged ? 1 : 0);
+    const history = after && (isChanged ? historyAfter(stored, author) : stored?.history);
     const listed = userListOf(after);
     const kept = endsSessions(before, after, changeSet.isRenamed(id)) ? undefined : stored?.sessionEpoch;
     const sessionEpoch = kind === 'User' ? (kept ?? transaction.rev) : undefined;
     const subject = after ? undefined : before?.Subject;
-    transaction.put(key, { org, kind, id, version, record: after, listed, sessionEpoch, subject });
+    transaction.put(key, { org, kind, id, version, record: after, listed, sessionEpoch, subject, history });
     stageRecordIndex(transaction, org, { kind, id, before, after });
     if (kind === 'User' && after && !before) stageNewSubject(transaction, String(after.Subject ?? id), { org, id });
     if (listed !== userListOf(before) || listed !== stored?.listed)
@@ -113,11 +144,31 @@ export function stageUniqueKey(transaction: Transaction, org: string, { key, hol
   else transaction.clear(uniqueItemKey(org, key));
 }
 
-async function stagedUser(transaction: Transaction, org: string, id: string): Promise<RecordItem> {
-  const key = recordKey(org, 'User', id);
+async function stagedItem(transaction: Transaction, org: string, kind: RecordKind, id: string): Promise<RecordItem> {
+  const key = recordKey(org, kind, id);
   const item = transaction.staged(key) ?? (await transaction.get(key));
-  if (!item) throw new Error('A session needs a user.');
+  if (!item) throw new Error(`The ${kind.toLowerCase()} is neither stored nor staged.`);
   return item as RecordItem;
+}
+
+/** Changes dates in a record's history, and not its version. Call it after `stageChangeSet`. */
+export async function stageDates(
+  transaction: Transaction,
+  org: string,
+  kind: RecordKind,
+  id: string,
+  dates: RecordHistory,
+): Promise<void> {
+  const item = await stagedItem(transaction, org, kind, id);
+  transaction.put(item, { ...item, history: { ...item.history, ...dates } });
+}
+
+/** Notes a user's login, unless one of that day is noted already, so that most logins need not write the user. */
+export async function stageLastLogin(transaction: Transaction, org: string, id: string, now: Date): Promise<void> {
+  const LastLoginDate = now.toISOString();
+  const { history } = await stagedItem(transaction, org, 'User', id);
+  if (history?.LastLoginDate?.slice(0, 10) !== LastLoginDate.slice(0, 10))
+    await stageDates(transaction, org, 'User', id, { LastLoginDate });
 }
 
 /**
@@ -130,7 +181,7 @@ export async function holdSessionEpoch(
   id: string,
   { rewrite }: { rewrite: boolean },
 ): Promise<string> {
-  const item = await stagedUser(transaction, org, id);
+  const item = await stagedItem(transaction, org, 'User', id);
   const { sessionEpoch = transaction.rev } = item;
   if (rewrite || !item.sessionEpoch) transaction.put(item, { ...item, sessionEpoch });
   return sessionEpoch;
@@ -138,7 +189,7 @@ export async function holdSessionEpoch(
 
 /** Ends a user's sessions without changing their record. */
 export async function renewSessionEpoch(transaction: Transaction, org: string, id: string): Promise<void> {
-  const item = await stagedUser(transaction, org, id);
+  const item = await stagedItem(transaction, org, 'User', id);
   transaction.put(item, { ...item, sessionEpoch: transaction.rev });
 }
 
@@ -147,11 +198,12 @@ export function inDirectory<T>(
   table: Table,
   org: string,
   work: (changeSet: ChangeSet, transaction: Transaction) => Promise<T>,
+  author?: Author,
 ): Promise<T> {
   return atomically(table, async (transaction) => {
     const changeSet = openChangeSet(transaction, org);
     const result = await work(changeSet, transaction);
-    stageChangeSet(transaction, org, changeSet);
+    stageChangeSet(transaction, org, changeSet, author);
     return result;
   });
 }
@@ -169,12 +221,30 @@ export async function* listRecordItems(
     yield* table.partition(pk, pk === after?.pk ? { after: after.sk } : {}) as AsyncGenerator<RecordItem>;
 }
 
+export interface ReadOptions {
+  /** Adds `Version`, `CreatedDate`, `CreatedBy`, `LastModifiedDate` and a user's `LastLoginDate` to each record. */
+  readonly systemFields?: boolean;
+}
+
 export async function* listRecords<K extends RecordKind>(
   table: Table,
   org: string,
   kind: K,
+  { systemFields }: ReadOptions = {},
 ): AsyncGenerator<RecordOf[K]> {
-  for await (const { record } of listRecordItems(table, org, kind)) if (record) yield record as RecordOf[K];
+  for await (const item of listRecordItems(table, org, kind))
+    if (item.record) yield { ...item.record, ...(systemFields && systemFieldsIn(item)) } as RecordOf[K];
+}
+
+/** Gives each record as `transaction` reads it, with its system fields. One that has been erased is left out. */
+export async function withSystemFields<R extends DirectoryRecord>(
+  transaction: Transaction,
+  org: string,
+  kind: RecordKind,
+  records: readonly R[],
+): Promise<(R & SystemFields)[]> {
+  const items = await Promise.all(records.map(({ Id }) => readRecordItem(transaction, org, kind, Id)));
+  return items.flatMap((item) => (item?.record ? [{ ...(item.record as R), ...systemFieldsIn(item) }] : []));
 }
 
 export async function* listUniqueKeys(table: Table, org: string): AsyncGenerator<UniqueKeyItem> {

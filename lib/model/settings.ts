@@ -17,6 +17,8 @@ export interface Role {
 export interface PermissionSet {
   readonly id: string;
   readonly name: string;
+  /** The IDs or names of the sets that come with this one, as with a permission set group in Salesforce. */
+  readonly includes?: readonly string[];
 }
 
 /** The custom fields that are unique and can be looked up, by kind of record. */
@@ -97,7 +99,7 @@ export interface ConnectionSettings {
   /** `persistent`, `emailAddress` or a URN. */
   readonly nameIdFormat?: string;
   readonly forwardLoginHint?: boolean;
-  readonly provisioning: 'portal' | 'user' | 'none' | { readonly handler: string };
+  readonly provisioning: 'portal' | 'user' | 'byProfile' | 'none' | { readonly handler: string };
   readonly federationId: {
     readonly attribute?: string;
     readonly ignoreCase: boolean;

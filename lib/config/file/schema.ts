@@ -94,6 +94,10 @@ export const orgSchema = z.strictObject({
       z.strictObject({
         id: text.regex(/^\S+$/, 'must have no space').describe("The permission set's ID, without spaces."),
         name: text.describe("The permission set's name."),
+        includes: z
+          .array(text)
+          .optional()
+          .describe('Other sets, by ID or name, that whoever holds this one holds too.'),
       }),
     )
     .optional()
@@ -181,12 +185,12 @@ export const connectionSchema = z.strictObject({
     .describe("Passes the application's `login_hint` to the IdP, also as Okta's `LoginHint`. Default: `false`."),
   provisioning: z
     .union(
-      [z.enum(['portal', 'user', 'none']), z.strictObject({ handler: id })],
-      'must be portal, user, none or { handler: NAME }',
+      [z.enum(['portal', 'user', 'byProfile', 'none']), z.strictObject({ handler: id })],
+      'must be portal, user, byProfile, none or { handler: NAME }',
     )
     .default('portal')
     .describe(
-      'What a login writes: all three records (`portal`), only the user (`user`), nothing (`none`), or what your code says (`{ handler: NAME }`).',
+      'What a login writes: all three records (`portal`), only the user (`user`), either of those by whether the profile is internal (`byProfile`), nothing (`none`), or what your code says (`{ handler: NAME }`).',
     ),
   federationId: z
     .strictObject({

@@ -50,6 +50,10 @@ export interface OidcSettings {
   readonly clientAuthentication?: 'client_secret_basic' | 'client_secret_post' | 'private_key_jwt';
   /** Claim → the values of which the ID token must have one. */
   readonly requireClaims?: Readonly<Record<string, readonly string[]>>;
+  readonly discoveryUrl?: string;
+  readonly authorizationParameters?: Readonly<Record<string, string>>;
+  readonly trustEmail?: boolean;
+  readonly userinfo?: boolean;
   /** The issuer came through the API or the library, so no call to it may reach a private address. */
   readonly publicOnly?: true;
 }
@@ -185,6 +189,7 @@ export interface Client {
   readonly connections: readonly string[];
   readonly redirectUris: readonly string[];
   readonly initiateLoginUri?: string;
+  readonly allowedOrigins?: readonly string[];
   readonly apis?: readonly Api[];
   readonly groupsInIdToken?: boolean;
   readonly refreshTokens?: boolean;

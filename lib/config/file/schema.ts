@@ -144,12 +144,34 @@ export const idpSchema = z.strictObject({
     .enum(['client_secret_basic', 'client_secret_post', 'private_key_jwt'])
     .optional()
     .describe(
-      'OpenID Connect: how the broker proves itself. Default: `client_secret_post` if the IdP lists it, or else `client_secret_basic`.',
+      'OpenID Connect: how the broker proves itself. Default: whichever of the two with a secret the IdP accepts.',
     ),
   requireClaims: z
     .record(text, z.union([value, z.array(value).min(1)], 'must be a value or a list of values'))
     .optional()
     .describe('OpenID Connect: claims that the ID token must have, each with a value or a list of accepted values.'),
+  discoveryUrl: secureUrl
+    .max(2048)
+    .optional()
+    .describe(
+      "OpenID Connect: where the discovery document is, if not under the issuer. It must be on the issuer's origin.",
+    ),
+  authorizationParameters: z
+    .record(text.max(100), text.max(1024))
+    .optional()
+    .describe(
+      'OpenID Connect: fixed parameters for the IdP, such as `domain_hint`. None may be one that the broker sets.',
+    ),
+  trustEmail: z
+    .boolean()
+    .optional()
+    .describe(
+      'OpenID Connect: uses an email that is marked as unverified, if its domain is in `allow.emailDomains`. Default: `false`.',
+    ),
+  userinfo: z
+    .boolean()
+    .optional()
+    .describe("OpenID Connect: with false, only the ID token's claims are read. Default: `true`, except for AD FS."),
 });
 
 export const connectionSchema = z.strictObject({
@@ -391,6 +413,18 @@ export const clientSchema = z.strictObject({
   initiateLoginUri: secureUrl
     .optional()
     .describe('Where the application starts a login. Logins that start at the IdP go there.'),
+  allowedOrigins: z
+    .array(
+      string.regex(
+        /^[a-z][a-z\d+.-]*:\/\/[a-z\d.:[\]-]{1,260}$/,
+        'must be an origin in lower case, like capacitor://localhost, with no path or wildcard',
+      ),
+    )
+    .max(20)
+    .optional()
+    .describe(
+      'Further origins whose pages may call the token, revocation and userinfo endpoints, such as `capacitor://localhost`.',
+    ),
   apis: z
     .array(apiSchema)
     .refine(

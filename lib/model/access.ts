@@ -73,6 +73,9 @@ export function originsOf(client: Client): string[] {
   return [...client.redirectUris, client.initiateLoginUri ?? ''].filter(isWebUrl).map((uri) => new URL(uri).origin);
 }
 
+/** The origins whose pages may call the token, revocation and userinfo endpoints for the client. */
+export const corsOriginsOf = (client: Client): string[] => [...originsOf(client), ...(client.allowedOrigins ?? [])];
+
 /** The client that a login goes to if the IdP started it: the one that the connection names, or its only one. */
 export function tileClientOf(connection: ConnectionSettings): string | undefined {
   const clients = clientsNamedBy(connection);

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { BrokerError } from '../../base/errors.ts';
 import { matchForm } from '../../base/text.ts';
-import { clientsNamedBy, domainsOf, originsOf } from '../../model/access.ts';
+import { clientsNamedBy, corsOriginsOf, domainsOf } from '../../model/access.ts';
 import {
   type ConnectionState,
   type EntryKind,
@@ -129,7 +129,7 @@ export function indexPartsOf({ kind, id }: EntryName, value: EntryOf[EntryKind] 
     parts.push(stateKeys(value).map((key) => ({ key })));
     if (identityScope !== id) parts.push(indexed('scope', [scopeTarget(org, identityScope)]));
   }
-  if (isClient(value)) parts.push(indexed('origin', originsOf(value)), indexed('connections', value.connections));
+  if (isClient(value)) parts.push(indexed('origin', corsOriginsOf(value)), indexed('connections', value.connections));
   if (value) parts.push(indexed('kind', [kind]));
   return new Map(parts.flat().map((part) => [nameOfItem(part.key), part]));
 }

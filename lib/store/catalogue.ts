@@ -247,6 +247,11 @@ export const ITEMS = {
   /** The public key that seals them. */
   sealingKey: kind('entry#keys', 'sealing', { access: ENTRY }),
 
+  /** A form of the console or the set-up pages that is being handled, and then where its answer led. */
+  sentForm: kind('form#{hash}', 'form', {
+    access: { read: ['api'], write: ['api'] },
+    expires: after('its write', DAY),
+  }),
   /** What the holder of one set-up link has entered and not put live. */
   pendingEdit: kind('setupEdit#{hash}', 'edit', {
     access: { read: ['api'], write: ['api'] },

@@ -27,6 +27,7 @@ export interface CredentialRequest {
   /** How many days the credential lasts. Default: it does not expire. */
   readonly days?: number;
   readonly existingUsers?: Credential['existingUsers'];
+  readonly returnUrl?: string;
   /** A second request with the same key is refused as a `conflict`, while the first one's credential exists. */
   readonly idempotencyKey?: string;
 }

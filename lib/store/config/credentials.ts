@@ -34,12 +34,14 @@ export interface Credential {
   readonly readOnly?: boolean;
   /** The operator lets this set-up link move the connection's users to another IdP. */
   readonly existingUsers?: 'keep';
+  /** Where this set-up link's pages lead back to. */
+  readonly returnUrl?: string;
   readonly createdAt: string;
   readonly createdBy: Actor;
   readonly expiresAt?: string;
 }
 
-export interface NewCredential extends Pick<Credential, 'name' | 'readOnly' | 'existingUsers'> {
+export interface NewCredential extends Pick<Credential, 'name' | 'readOnly' | 'existingUsers' | 'returnUrl'> {
   /** The credential's ID is derived from this key, so that repeating a request makes no second credential. */
   readonly idempotencyKey?: string;
   /** The connection as it is stored now, for a SCIM token or a set-up link. */

@@ -14,7 +14,7 @@ import type { ChangeSet } from '../provisioning/records/change-set.ts';
 import type { Broker } from '../runtime/broker.ts';
 import { type LoginRecord, loginIdOf, newLoginRecord, readLogin, stageLogin } from '../store/logins/logins.ts';
 import { consumeRequest, readRequest } from '../store/logins/requests.ts';
-import { openChangeSet, stageChangeSet } from '../store/records/directory.ts';
+import { openChangeSet, stageChangeSet, stageLastLogin } from '../store/records/directory.ts';
 import { readGroups, stageGroups } from '../store/records/groups.ts';
 import { readConnectionEpoch } from '../store/sessions/connection-epoch.ts';
 import { stageSession } from '../store/sessions/sessions.ts';
@@ -180,13 +180,14 @@ function stageHistory(context: Context, { active, ...outcome }: Outcome, asserte
   return record;
 }
 
-async function stageRecords(context: Context, { user }: Outcome, { groups }: AssertedGroups): Promise<void> {
+async function stageRecords(context: Context, { user, active }: Outcome, { groups }: AssertedGroups): Promise<void> {
   const { transaction, changeSet, login, org } = context;
   if (groups) {
     const sent = { connection: login.connection.id, names: groups };
     await stageGroups(transaction, { org: org.id, userId: user.id }, sent, user.action === 'created');
   }
-  stageChangeSet(transaction, org.id, changeSet);
+  stageChangeSet(transaction, org.id, changeSet, { by: 'login', at: login.now });
+  if (active) await stageLastLogin(transaction, org.id, user.id, login.now);
 }
 
 /** Stages a session, and the one-time secret that leads the application to it. Without an application there is none. */

@@ -1,4 +1,5 @@
 import type { ConsoleGroups } from './console.ts';
+import type { FromCustomer } from './customers.ts';
 import type { RecordKind } from './records.ts';
 
 /** The configuration as it is stored and used: files read, defaults filled in, names in their stored spelling. */
@@ -95,6 +96,10 @@ export interface ConnectionSettings {
   readonly id: string;
   readonly org: string;
   readonly enabled: boolean;
+  /** The ID of the customer whom the connection belongs to. */
+  readonly customer?: string;
+  /** A stored connection that has a customer has this too. No configuration declares it. */
+  readonly fromCustomer?: FromCustomer;
   /** The clients that may use this connection, beside those that list it. `mayUse` looks at both sides. */
   readonly usedBy?: readonly string[];
   readonly spEntityId?: string;
@@ -145,14 +150,14 @@ export interface ConnectionSettings {
   readonly maxAssertionAgeSeconds: number;
 }
 
-/** A stored connection. `enabled` is whether it signs people in now, so it is false for a draft and under a hold. */
+/** A stored connection. `enabled` is whether it signs people in now, so it is false for a draft, under a hold and while its customer is suspended. */
 export interface Connection extends ConnectionSettings {
   /** A draft has a placeholder here, with no entity ID, endpoint or certificate. */
   readonly idp: IdentityProvider;
   readonly draft?: true;
   /** An operator's hold, which no configuration lifts. */
   readonly held?: true;
-  /** What the configuration says for `enabled`, while a hold or the lack of an IdP overrides it. */
+  /** What the configuration says for `enabled`, while one of those overrides it. */
   readonly declaredEnabled?: boolean;
   /** Tells this connection from an earlier one with the same ID. One that release 0.1 stored has none. */
   readonly incarnation?: string;

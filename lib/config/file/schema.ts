@@ -227,6 +227,11 @@ export const connectionSchema = z.strictObject({
     })
     .prefault({})
     .describe("How the IdP's name for a person is read."),
+  customer: id
+    .optional()
+    .describe(
+      'The customer whom the connection is part of. It must be in their org, reach only their account and have `allow.emailDomains`. Default: the one that it has.',
+    ),
   identityScope: id
     .optional()
     .describe(

@@ -1,6 +1,5 @@
 import type { Branding } from '../model/settings.ts';
-import { Html, html } from './html.ts';
-import { type Reply, sourceHash, withHeaders } from './replies.ts';
+import { type Content, html } from './html.ts';
 
 type Rgb = readonly number[];
 
@@ -44,29 +43,22 @@ function stylesFor(hex: string): string {
 @media(prefers-color-scheme:dark){:root{--accent:${readable(color, DARK_CARD, WHITE)}}}`;
 }
 
-export const isPage = ({ headers }: Reply): boolean => headers['content-type']?.startsWith('text/html') === true;
+/** What an application's branding adds to the layout. */
+export interface Look {
+  readonly header?: Content;
+  readonly footer?: Content;
+  readonly styles?: string;
+  /** The origin that the page's policy must allow images from. */
+  readonly logoOrigin?: string;
+}
 
-/**
- * Adds branding to a page that `page` made, unless it has some already. The page's text is escaped, so the tags that
- * are looked for here can only be its own.
- */
-export function withBranding(reply: Reply, branding: Branding | undefined): Reply {
-  if (!branding || !isPage(reply) || !reply.body.includes('<body>')) return reply;
-  const { name, logoUrl, color, supportUrl } = branding;
-  const styles = color && stylesFor(color);
+export function lookOf({ name, logoUrl, color, supportUrl }: Branding = {}): Look {
   const logo = logoUrl && html`<img src="${logoUrl}" alt="${name ? '' : 'Logo'}">`;
-  const help = supportUrl && html`<a href="${supportUrl}">${name ? `Contact ${name} support` : 'Contact support'}</a>`;
-  const parts = {
-    '</title>': html`${name && ` · ${name}`}</title>`,
-    '</head>': html`${styles && html`<style>${new Html(styles)}</style>`}</head>`,
-    '<body>': html`<body class="branded">${(logo || name) && html`<header class="brand">${logo}${name}</header>`}`,
-    '</main>': html`</main>${help && html`<footer class="brand">${help}</footer>`}`,
+  const help = name ? `Contact ${name} support` : 'Contact support';
+  return {
+    header: (logo || name) && html`<header class="brand">${logo}${name}</header>`,
+    footer: supportUrl && html`<footer class="brand"><a href="${supportUrl}">${help}</a></footer>`,
+    styles: color && stylesFor(color),
+    logoOrigin: logoUrl && new URL(logoUrl).origin,
   };
-  const body = Object.entries(parts).reduce((text, [tag, part]) => text.replace(tag, () => part.markup), reply.body);
-  const origin = logoUrl && new URL(logoUrl).origin;
-  const policy = [
-    reply.headers['content-security-policy']?.replace('style-src', styles ? `$& ${sourceHash(styles)}` : '$&'),
-    origin && !/[\s;,'*]/.test(origin) && `img-src ${origin}`,
-  ];
-  return withHeaders({ ...reply, body }, { 'content-security-policy': policy.filter(Boolean).join('; ') });
 }

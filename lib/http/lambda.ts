@@ -67,7 +67,7 @@ const stripPrefix = (prefix: string, routes: readonly string[]): MiddlewareObj<G
  * Puts a reply's cookies where the event's format wants them. Format 1.0 has no `cookies`, and refuses a reply with a
  * key that it does not know.
  */
-function inFormatOf(event: GatewayEvent, { cookies = [], ...reply }: Reply): Reply {
+function inFormatOf(event: GatewayEvent, { cookies = [], page: _, ...reply }: Reply): Reply {
   if (cookies.length === 0) return reply;
   return Object.assign(reply, isVersion2(event) ? { cookies } : { multiValueHeaders: { 'set-cookie': cookies } });
 }

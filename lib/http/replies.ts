@@ -1,4 +1,6 @@
 import { createHash } from 'node:crypto';
+import type { Branding } from '../model/settings.ts';
+import { lookOf } from './branding.ts';
 import { Html, html } from './html.ts';
 import { STYLES } from './styles.ts';
 
@@ -12,13 +14,14 @@ export interface Reply {
    * them.
    */
   readonly cookies?: readonly string[];
+  /** What a page was laid out from, so that `withBranding` can lay it out again. The handler does not send it. */
+  readonly page?: Page;
 }
 
 type Headers = Record<string, string>;
 
 const SUBMIT_SCRIPT = 'document.forms[0].submit()';
-export const sourceHash = (source: string): string =>
-  `'sha256-${createHash('sha256').update(source).digest('base64')}'`;
+const sourceHash = (source: string): string => `'sha256-${createHash('sha256').update(source).digest('base64')}'`;
 const basePolicy = (framers = "'none'"): string => `default-src 'none'; base-uri 'none'; frame-ancestors ${framers}`;
 const STYLE_POLICY = `; style-src ${sourceHash(STYLES)}`;
 
@@ -61,28 +64,37 @@ export interface Page {
   readonly script?: string;
   /** The origins that may show the page in a frame, or `*`. Default: none. */
   readonly framers?: readonly string[];
+  readonly branding?: Branding;
 }
 
-export function page({ title, content, status = 200, wide, form, framers = [], styles, ...rest }: Page): Reply {
-  const script = form === 'automatic' ? SUBMIT_SCRIPT : rest.script;
-  const frameSources = [...new Set(framers)].filter((origin) => !/[\s;,']/.test(origin)).join(' ') || undefined;
+/** Leaves out an origin that could add a source or a directive to the policy. */
+const safeSources = (origins: readonly string[]): string =>
+  [...new Set(origins)].filter((origin) => !/[\s;,']/.test(origin)).join(' ');
+
+export function page(given: Page): Reply {
+  const { title, content, status = 200, wide, form, framers = [], branding } = given;
+  const look = lookOf(branding);
+  const script = form === 'automatic' ? SUBMIT_SCRIPT : given.script;
+  const styles = [given.styles, look.styles].filter((sheet) => sheet !== undefined);
+  const logoSource = look.logoOrigin && !look.logoOrigin.includes('*') && safeSources([look.logoOrigin]);
   const policy = [
-    basePolicy(frameSources) + STYLE_POLICY + (styles ? ` ${sourceHash(styles)}` : ''),
+    [basePolicy(safeSources(framers) || undefined) + STYLE_POLICY, ...styles.map(sourceHash)].join(' '),
     script && `script-src ${sourceHash(script)}`,
     form ? form === 'own' && "form-action 'self'" : "form-action 'none'",
+    logoSource && `img-src ${logoSource}`,
   ];
   const document = html`<!doctype html>
 <html lang="en">
 <head>
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<title>${title}</title>
-<style>${new Html(STYLES)}</style>${styles && html`<style>${new Html(styles)}</style>`}
+<title>${title}${branding?.name && ` · ${branding.name}`}</title>
+${[STYLES, ...styles].map((sheet) => html`<style>${new Html(sheet)}</style>`)}
 </head>
-<body>
+<body>${look.header}
 <main${wide && html` class="wide"`}>
 ${content}
-</main>${script && html`<script>${new Html(script)}</script>`}
+</main>${look.footer}${script && html`<script>${new Html(script)}</script>`}
 </body>
 </html>
 `;
@@ -90,5 +102,13 @@ ${content}
     'content-type': 'text/html; charset=utf-8',
     'content-security-policy': policy.filter(Boolean).join('; '),
   };
-  return reply(status, headers, document.markup);
+  return { ...reply(status, headers, document.markup), page: given };
+}
+
+/** Lays a page out again with this branding, unless it has its own. Any other reply stays as it is. */
+export function withBranding(original: Reply, branding: Branding | undefined): Reply {
+  if (!branding || !original.page || original.page.branding) return original;
+  const { headers, body, page: branded } = page({ ...original.page, branding });
+  const policy = { 'content-security-policy': headers['content-security-policy'] as string };
+  return withHeaders({ ...original, body, page: branded }, policy);
 }

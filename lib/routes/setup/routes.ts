@@ -1,7 +1,6 @@
 import { UnavailableError } from '../../base/errors.ts';
 import { hashMatches, sha256 } from '../../base/secrets.ts';
-import { withBranding } from '../../http/branding.ts';
-import { type Reply, redirect, withHeaders } from '../../http/replies.ts';
+import { type Reply, redirect, withBranding, withHeaders } from '../../http/replies.ts';
 import { type HttpRequest, MAX_BODY_BYTES } from '../../http/request.ts';
 import { homePageOf } from '../../model/access.ts';
 import type { Broker } from '../../runtime/broker.ts';

@@ -1,6 +1,5 @@
 import { Refusal } from '../../base/errors.ts';
-import { isPage, withBranding } from '../../http/branding.ts';
-import type { Reply } from '../../http/replies.ts';
+import { type Reply, withBranding } from '../../http/replies.ts';
 import { type HttpRequest, parameter } from '../../http/request.ts';
 import { clientInRequestId } from '../../model/idp-requests.ts';
 import type { Branding } from '../../model/settings.ts';
@@ -27,7 +26,7 @@ export function branded(handle: Handle): Handle {
       throw error;
     });
     // A database that is in trouble is not asked for a logo.
-    if (!isPage(reply) || reply.statusCode >= 500) return reply;
+    if (!reply.page || reply.statusCode >= 500) return reply;
     return withBranding(reply, await brandingFor(request, broker).catch(() => undefined));
   };
 }

@@ -1,7 +1,6 @@
 import { decodeJwt } from 'jose';
 import { differsOnlyInLoopbackPort, withQuery } from '../../base/urls.ts';
-import { withBranding } from '../../http/branding.ts';
-import { type Reply, redirect } from '../../http/replies.ts';
+import { type Reply, redirect, withBranding } from '../../http/replies.ts';
 import { type HttpRequest, hasRepeats, parameter } from '../../http/request.ts';
 import type { Client } from '../../model/settings.ts';
 import type { Broker } from '../../runtime/broker.ts';

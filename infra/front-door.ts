@@ -28,6 +28,7 @@ const WEB_ROUTES: Routes = {
   '/.well-known/openid-configuration': [GET, HEAD],
   '/oauth/jwks': [GET, HEAD],
   '/oauth/authorize': [GET, POST],
+  '/oauth/error': [GET],
   '/oauth/token': [POST, OPTIONS],
   '/oauth/revoke': [POST, OPTIONS],
   '/oauth/introspect': [POST],

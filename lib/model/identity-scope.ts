@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { type Declared, type EntryState, isConnection } from './entries.ts';
-import type { DeclaredConnection } from './settings.ts';
+import { type DeclaredConnection, type IdentityProvider, registrationOf } from './settings.ts';
 
 /**
  * An identity scope holds one customer's people, groups and SCIM history. An entry that names none gets:
@@ -10,6 +10,7 @@ import type { DeclaredConnection } from './settings.ts';
  *   its ID was a removed connection's, with this IdP       the scope that it had
  *   its ID was a removed connection's, otherwise           a new scope, such as north-3f9a1c0b
  *
+ * The same IdP has the same entity ID, or the same issuer and client ID.
  * Each function takes the stored state of one entry, and none reads the table.
  */
 
@@ -30,7 +31,8 @@ export const formerHomeOf = (state: State): EntryState['formerHome'] =>
 /** Whether an entry takes the ID of a removed connection, and nothing shows that it is for the same customer. */
 export function isSuccessor(current: State, { idp }: DeclaredConnection): boolean {
   if (!formerHomeOf(current)) return false;
-  return !idp?.entityId || idp.entityId !== current?.formerTrust?.entityId;
+  const { entityId, clientId } = registrationOf((idp ?? {}) as IdentityProvider);
+  return !entityId || entityId !== current?.formerTrust?.entityId || clientId !== current.formerTrust.clientId;
 }
 
 /** The scope that the broker gave this connection in place of its ID, or gave a removed one with the same IdP. */

@@ -82,6 +82,11 @@ export type ProtocolName = 'saml' | 'oidc';
 /** A draft has no IdP yet, and counts as SAML. */
 export const protocolNameOf = (idp: IdentityProvider | undefined): ProtocolName => (idp?.oidc ? 'oidc' : 'saml');
 
+/** What tells one IdP from another: its entity ID, and in OpenID Connect the broker's client ID there. */
+export function registrationOf({ entityId, oidc }: IdentityProvider): { entityId: string; clientId?: string } {
+  return oidc ? { entityId, clientId: oidc.clientId } : { entityId };
+}
+
 export interface Fences {
   readonly emailDomains?: readonly string[];
   readonly accountNumbers?: readonly string[];
@@ -116,6 +121,8 @@ export interface ConnectionSettings {
     readonly field?: 'Username' | 'Id';
   };
   readonly identityScope: string;
+  /** The last day, in UTC, on which a login with an unknown federation ID may take over the user with its email. */
+  readonly relinkByEmailUntil?: string;
   readonly attributes: Readonly<Record<string, string>>;
   readonly commonClaims: boolean;
   readonly defaults: Readonly<Record<string, string>>;
@@ -161,6 +168,15 @@ export interface Connection extends ConnectionSettings {
   readonly declaredEnabled?: boolean;
   /** Tells this connection from an earlier one with the same ID. One that release 0.1 stored has none. */
   readonly incarnation?: string;
+  readonly move?: Move;
+}
+
+/** What a connection remembers of `relinkByEmailUntil`. See `move.ts`. */
+export interface Move {
+  /** The fingerprint of the IdP for which the setting was last in force. */
+  readonly idp: string;
+  /** Users who have not moved may have the federation IDs of an earlier IdP. */
+  readonly changedIdp?: true;
 }
 
 export interface MetadataSource {

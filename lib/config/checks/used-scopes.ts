@@ -1,5 +1,6 @@
 import { BrokerError, UnavailableError } from '../../base/errors.ts';
 import { changesIdp, isConnection, trustOf } from '../../model/entries.ts';
+import { relinksAt } from '../../model/move.ts';
 import type { Connection } from '../../model/settings.ts';
 import { uniqueKey } from '../../provisioning/records/unique-keys.ts';
 import { connectionsOfScope } from '../../store/config/read-values.ts';
@@ -63,6 +64,10 @@ async function returnsToScope(table: Table, before: EntryOutcome['before'], next
   return old ? old.identityScope !== next.id || old.org !== next.org : isOthersScope(table, next, isNew);
 }
 
+/** Whether a change of IdP comes with `relinkByEmailUntil`, under which a former federation ID alone admits nobody. */
+export const movesByEmail = ({ before, after }: EntryOutcome): boolean =>
+  changesIdp(before, after) && isConnection(after?.value) && relinksAt(after.value, new Date());
+
 export async function checkUsersStay(table: Table, { id, before, after }: EntryOutcome): Promise<void> {
   const next = after?.value;
   if (!isConnection(next)) return;
@@ -70,7 +75,7 @@ export async function checkUsersStay(table: Table, { id, before, after }: EntryO
   if (!(changesIdp(before, after) || returns) || !(await mayHaveUsers(table, next))) return;
   const message =
     'would let whoever has the same federation ID at this IdP sign in as an existing user. If they are the same ' +
-    'people, repeat this with existingUsers=keep. If not, give the connection a new identityScope';
+    'people, repeat this with existingUsers=keep, or with relinkByEmailUntil if their federation IDs change. If not, give the connection a new identityScope';
   const field = returns ? 'identityScope' : 'idp.entityId';
   throw new BrokerError(`The ${field} of connection ${id} ${message}.`, {
     code: 'idp_changed',

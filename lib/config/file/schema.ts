@@ -237,6 +237,12 @@ export const connectionSchema = z.strictObject({
     .describe(
       "Connections of one org that have the same scope share their people. Default: the connection's ID, if it was never used before.",
     ),
+  relinkByEmailUntil: z.iso
+    .date('must be a date like 2027-01-31')
+    .optional()
+    .describe(
+      'Until the end of this day in UTC, a login with an unknown federation ID may take over the user who has its email. At most 180 days ahead.',
+    ),
   attributes: z
     .record(z.string(), text)
     .default({})

@@ -1,0 +1,50 @@
+import { sha256 } from '../base/secrets.ts';
+import { type EntryState, isConnection, type TrustedIdp, trustOf } from './entries.ts';
+import type { Connection, ConnectionSettings, Move } from './settings.ts';
+
+/**
+ * A move is the passage of a connection's people to new federation IDs. It begins when `relinkByEmailUntil` is first in
+ * force for an IdP. The connection keeps it after the date and without the setting, so that each user moves only once.
+ * `provisioning/relink.ts` has the rules for a login.
+ */
+
+export const MAX_RELINK_DAYS = 180;
+
+/** The day in UTC that is `days` after `now`, as `2027-01-31`. */
+export const dayAfter = (now: Date, days: number): string =>
+  new Date(now.getTime() + days * 86_400_000).toISOString().slice(0, 10);
+
+export const relinksAt = ({ relinkByEmailUntil: until }: ConnectionSettings, now: Date): boolean =>
+  until !== undefined && dayAfter(now, 0) <= until;
+
+const fingerprint = ({ entityId, clientId }: TrustedIdp): string =>
+  sha256(JSON.stringify([entityId, clientId])).slice(0, 16);
+
+/** Tells a connection's IdP from one with another entity ID, issuer or client ID. A draft has an empty one. */
+export function idpFingerprint(value: Connection): string {
+  const trust = trustOf({ value });
+  return trust ? fingerprint(trust) : '';
+}
+
+function moveAfter(before: EntryState | undefined, next: Connection, now: Date): Move | undefined {
+  const former = trustOf(before);
+  const isSameHome = former?.org === next.org && former.identityScope === next.identityScope;
+  const earlier = isSameHome ? moveIn(before) : undefined;
+  if (next.draft || !relinksAt(next, now)) return earlier;
+  const idp = idpFingerprint(next);
+  const others = [earlier?.idp, isSameHome ? fingerprint(former) : undefined].filter((one) => one && one !== idp);
+  return earlier?.changedIdp || others.length > 0 ? { idp, changedIdp: true } : { idp };
+}
+
+const moveIn = (state: EntryState | undefined): Move | undefined =>
+  isConnection(state?.value) ? state.value.move : state?.formerMove;
+
+/** An entry's new state, with the move that it begins or keeps. A removed connection keeps it for its return. */
+export function withMove<S extends EntryState | undefined>(state: S, before: EntryState | undefined, now: Date): S {
+  if (isConnection(state?.value)) {
+    const move = moveAfter(before, state.value, now);
+    return move ? { ...state, value: { ...state.value, move } } : state;
+  }
+  const formerMove = moveIn(before);
+  return state?.formerTrust && formerMove ? { ...state, formerMove } : state;
+}

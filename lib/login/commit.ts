@@ -1,24 +1,26 @@
 import { sha256 } from '../base/secrets.ts';
 import { mayUse, tileClientOf } from '../model/access.ts';
 import { type Authorization, HANDOFF_LIFETIME_MS, newGrant, newLoginSecret } from '../model/grants.ts';
+import type { User } from '../model/records.ts';
 import { recordIdsOf, type Session } from '../model/sessions.ts';
 import type { Client, Connection, Org } from '../model/settings.ts';
-import { federationIdOf, findFederatedUser } from '../provisioning/claims/federation-id.ts';
 import { type AssertedGroups, assertedGroups } from '../provisioning/claims/groups.ts';
 import { diagnose } from '../provisioning/diagnosis.ts';
 import { ProvisioningError } from '../provisioning/errors.ts';
 import type { Outcome } from '../provisioning/outcome.ts';
 import { prefetchRecords } from '../provisioning/prefetch.ts';
-import { provision } from '../provisioning/provision.ts';
+import { type ProvisioningInput, provision } from '../provisioning/provision.ts';
 import type { ChangeSet } from '../provisioning/records/change-set.ts';
 import type { Broker } from '../runtime/broker.ts';
 import { type LoginRecord, loginIdOf, newLoginRecord, readLogin, stageLogin } from '../store/logins/logins.ts';
 import { consumeRequest, readRequest } from '../store/logins/requests.ts';
 import { openChangeSet, stageChangeSet, stageLastLogin } from '../store/records/directory.ts';
 import { readGroups, stageGroups } from '../store/records/groups.ts';
+import { hasMoved } from '../store/records/moves.ts';
 import { readConnectionEpoch } from '../store/sessions/connection-epoch.ts';
 import { stageSession } from '../store/sessions/sessions.ts';
 import { atomically, type Transaction } from '../store/table/transaction.ts';
+import { moveSource, stageLoginsMove } from './move.ts';
 import { newSession, requireUnmoved } from './open-session.ts';
 import { unlessLapsed } from './pending-request.ts';
 import type { Attempt, LoginState, SecondRequest, VerifiedLogin } from './protocol.ts';
@@ -68,12 +70,12 @@ export function commitLogin(
     const secondRequest = await login.check(transaction, context);
     if (context.replayed) throw alreadyUsed();
     if (secondRequest) return secondRequest;
-    await requireHintedPerson(context);
 
     const outcome = await provisionPerson(context);
     const groups = assertedGroups(login.connection, login.assertion);
     const record = stageHistory(context, outcome, groups);
     await stageRecords(context, outcome, groups);
+    await stageLoginsMove(transaction, login.connection, outcome, record.id);
     if (context.request) consumeRequest(transaction, context.request);
     const opened = outcome.active ? await openSession(context, record) : undefined;
     requireRoom(transaction);
@@ -104,6 +106,7 @@ async function readContext(
     Promise.all([
       connection.groups && readGroups(transaction, { org: connection.org, userId }, connection.id),
       pushedGroupsReader(transaction, connection)({ Id: userId }),
+      hasMoved(transaction, connection, userId),
     ]);
   // Only the first three results are used here. The other reads are cached for the steps that repeat them.
   const [org, earlier, storedRequest] = await Promise.all([
@@ -142,21 +145,24 @@ async function findIdpInitiatedClient(
 }
 
 /** Refuses anybody but the person of the application's `id_token_hint`, before anything is provisioned for them. */
-async function requireHintedPerson({
-  changeSet,
-  login: { connection, assertion },
-  authorization,
-}: Context): Promise<void> {
+function requireHintedPerson({ login, authorization }: Context, user: User | undefined): void {
   const person = authorization?.person;
-  if (!person) return;
-  const user = await findFederatedUser(changeSet, connection, federationIdOf(connection, assertion));
-  if (person.org !== connection.org || person.userId !== user?.Id) throw anotherPerson();
+  if (person && (person.org !== login.connection.org || person.userId !== user?.Id)) throw anotherPerson();
 }
 
-function provisionPerson({ broker, transaction, changeSet, login, org, attempt }: Context): Promise<Outcome> {
-  const { connection, assertion } = login;
-  const pushedGroups = pushedGroupsReader(transaction, connection);
-  return provision(changeSet, { org, connection, assertion, handlers: broker.handlers, pushedGroups }, attempt);
+function provisionPerson(context: Context): Promise<Outcome> {
+  const { broker, transaction, changeSet, login, org, attempt } = context;
+  const { connection, assertion, now } = login;
+  const input: ProvisioningInput = {
+    org,
+    connection,
+    assertion,
+    handlers: broker.handlers,
+    pushedGroups: pushedGroupsReader(transaction, connection),
+    move: moveSource(transaction, connection, now),
+    checkPerson: (user) => requireHintedPerson(context, user),
+  };
+  return provision(changeSet, input, attempt);
 }
 
 /**

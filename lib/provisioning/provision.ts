@@ -1,7 +1,7 @@
 import { quote } from '../base/text.ts';
 import type { VerifiedAssertion } from '../model/assertion.ts';
 import type { User } from '../model/records.ts';
-import type { ConnectionSettings, Org } from '../model/settings.ts';
+import type { Connection, ConnectionSettings, Org } from '../model/settings.ts';
 import { mapAttributes } from './claims/attributes.ts';
 import { federationIdOf, findFederatedUser } from './claims/federation-id.ts';
 import { claimedGroups, type PushedGroups } from './claims/groups.ts';
@@ -14,6 +14,7 @@ import type { LoginFields } from './handlers/handler.ts';
 import { type Outcome, outcomeOf } from './outcome.ts';
 import type { ChangeSet } from './records/change-set.ts';
 import { uniqueKey } from './records/unique-keys.ts';
+import { findUserToRelink, freeFederationId, isNamesake, type MoveSource, takeOver } from './relink.ts';
 import { checkPushed, findPushedUser } from './scim-managed.ts';
 import { portalSteps, userSteps } from './standard-steps.ts';
 import { CheckedUnitOfWork } from './unit-of-work.ts';
@@ -23,11 +24,14 @@ const MAX_WRITES = 98;
 
 export interface ProvisioningInput {
   readonly org: Org;
-  readonly connection: ConnectionSettings;
+  readonly connection: ConnectionSettings & Pick<Connection, 'move'>;
   readonly assertion: VerifiedAssertion;
   /** Handler name → its module's default export. */
   readonly handlers: Readonly<Record<string, unknown>>;
   readonly pushedGroups?: (user: Pick<User, 'Id' | 'ScimStatus'>) => Promise<PushedGroups>;
+  readonly move?: MoveSource;
+  /** Sees whom step 1 found, before anything is provisioned. It throws to refuse the login. */
+  readonly checkPerson?: (user: User | undefined) => void;
 }
 
 /** What is known of the person so far, for the history of a login that is refused. */
@@ -44,7 +48,7 @@ export interface Trace {
  */
 export async function provision(changeSet: ChangeSet, input: ProvisioningInput, trace: Trace = {}): Promise<Outcome> {
   const { connection, assertion } = input;
-  trace.notes = undefined;
+  trace.notes = trace.userId = undefined;
   try {
     return await runSteps(changeSet, input, trace);
   } catch (error) {
@@ -55,9 +59,33 @@ export async function provision(changeSet: ChangeSet, input: ProvisioningInput, 
       ? await changeSet.holders(uniqueKey.federationId(connection.identityScope, federationId))
       : [];
     const namesakes = holders.filter(({ exact }) => exact !== federationId);
-    trace.notes = diagnose(connection, assertion, namesakes);
+    trace.notes = [...(trace.notes ?? []), ...diagnose(connection, assertion, namesakes)];
     throw error;
   }
+}
+
+/** Step 1. During a connection's move, a federation ID may be somebody else's, and an email may stand in for it. */
+async function findPerson(
+  changeSet: ChangeSet,
+  { org, connection, assertion, move }: ProvisioningInput,
+  federationId: string,
+  trace: Trace,
+  notes: Set<string>,
+): Promise<User | undefined> {
+  const found =
+    (await findFederatedUser(changeSet, connection, federationId)) ??
+    (await findPushedUser(changeSet, connection, federationId));
+  const login = connection.move && move && { changeSet, org, connection, assertion, federationId, move };
+  if (!login || (found && !(await isNamesake(login, found)))) {
+    trace.userId = found?.Id;
+    return found;
+  }
+  if (found) await freeFederationId(login, found);
+  const { user, whyNot } = await findUserToRelink(login);
+  trace.userId = user?.Id;
+  trace.notes = whyNot ? [whyNot] : undefined;
+  if (user) notes.add('The user was relinked by email.');
+  return user && takeOver(login, user);
 }
 
 async function runSteps(changeSet: ChangeSet, input: ProvisioningInput, trace: Trace): Promise<Outcome> {
@@ -66,10 +94,8 @@ async function runSteps(changeSet: ChangeSet, input: ProvisioningInput, trace: T
   trace.federationId = federationId;
 
   const work = new CheckedUnitOfWork(changeSet, org, connection, federationId);
-  const returning =
-    (await findFederatedUser(changeSet, connection, federationId)) ??
-    (await findPushedUser(changeSet, connection, federationId));
-  trace.userId = returning?.Id;
+  const returning = await findPerson(changeSet, input, federationId, trace, work.notes);
+  input.checkPerson?.(returning);
   checkPushed(connection, federationId, returning);
   if (returning) await work.admit(returning);
   if (returning?.IsFrozen) {

@@ -58,7 +58,8 @@ export function withoutManagedFields(
 
 /**
  * Finds the user whom SCIM knows by a federation ID that no user has. That happens because an inactive user's
- * federation ID does not follow a rename, and because an IdP may spell an address in another letter case than in SCIM.
+ * federation ID does not follow a rename, and because an IdP may spell an address in another letter case than in SCIM,
+ * and after the connection has changed to linking by `externalId`.
  */
 export async function findPushedUser(
   changeSet: ChangeSet,
@@ -77,6 +78,7 @@ export async function findPushedUser(
   );
   const leaver = users.find((user) => !user.IsActive);
   if (leaver) throw inactiveInScim(leaver);
+  if (connection.scim?.federationId === 'externalId') return linkByExternalId(changeSet, users, federationId);
   const isRespelled = (user: User): boolean =>
     byUserName && [user.FederationIdentifier, user.ScimUserName].every((name) => sameText(name ?? '', federationId));
   const user = users.find(isRespelled);
@@ -87,6 +89,20 @@ export async function findPushedUser(
     `The federation ID ${quote(federationId)} differs only in letter case from one that SCIM has pushed.`,
     `That is the user ${user.Id}. If the IdP ignores case, set federationId.ignoreCase.`,
   );
+}
+
+/** Someone who was pushed while the connection linked by `userName` still has that as their federation ID. */
+async function linkByExternalId(
+  changeSet: ChangeSet,
+  [user, ...others]: readonly User[],
+  externalId: string,
+): Promise<User | undefined> {
+  if (!user || others.length > 0 || !sameText(user.FederationIdentifier ?? '', user.ScimUserName ?? ''))
+    return undefined;
+  const linked = { ...user, FederationIdentifier: externalId };
+  await changeSet.put('User', linked);
+  changeSet.markRenamed(user.Id);
+  return linked;
 }
 
 function inactiveInScim({ Id, ScimStatus }: User): ProvisioningError {

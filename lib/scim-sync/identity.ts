@@ -1,6 +1,7 @@
+import { sameEmail } from '../base/domains.ts';
 import { sameText } from '../base/text.ts';
 import type { User } from '../model/records.ts';
-import type { ConnectionSettings } from '../model/settings.ts';
+import type { Connection, ConnectionSettings } from '../model/settings.ts';
 import type { ChangeSet } from '../provisioning/records/change-set.ts';
 import { uniqueKey } from '../provisioning/records/unique-keys.ts';
 import { isNamed, linkOf } from '../provisioning/scim-managed.ts';
@@ -151,7 +152,11 @@ export async function usersSigningInAs(
     .sort((a, b) => Number(b.FederationIdentifier === id) - Number(a.FederationIdentifier === id));
 }
 
-export async function readPost(changeSet: ChangeSet, connection: ConnectionSettings, resource: Complex): Promise<Post> {
+export async function readPost(
+  changeSet: ChangeSet,
+  connection: ConnectionSettings & Pick<Connection, 'move'>,
+  resource: Complex,
+): Promise<Post> {
   const scope = connection.identityScope;
   const link = linkOf(connection);
   const userName = textOf(resource, 'userName') ?? '';
@@ -168,7 +173,19 @@ export async function readPost(changeSet: ChangeSet, connection: ConnectionSetti
     ...keys.map(async (key) => (await holdersOf(changeSet, key)).filter((user) => belongsTo(connection, user))),
   ]);
   const email = emailOf(resource);
-  return { connection, userName, email, byUserName, byExternalId, byFederationId, byUsernameField };
+  // After a change of IdP, the user who has this federation ID may have got it from the former one.
+  const isThem = (user: User): boolean =>
+    !connection.move?.changedIdp ||
+    [user.Email, user.Username].some((theirs) => [email ?? '', userName].some((sent) => sameEmail(theirs, sent)));
+  return {
+    connection,
+    userName,
+    email,
+    byUserName,
+    byExternalId,
+    byFederationId: byFederationId.filter(isThem),
+    byUsernameField,
+  };
 }
 
 export const whoIsPosted = (post: Post): Verdict => firstVerdict(POST_ROWS, post);

@@ -15,6 +15,7 @@ import { apiRoute } from '../../lib/routes/api/routes.ts';
 import { consoleRoutes } from '../../lib/routes/console/routes.ts';
 import { callbackRoute } from '../../lib/routes/oidc-idp/callback.ts';
 import { acsRoute } from '../../lib/routes/saml/acs.ts';
+import { sharedAcsRoutes } from '../../lib/routes/saml/shared-acs.ts';
 import { scimRoutes } from '../../lib/routes/scim/routes.ts';
 import { setupRoute } from '../../lib/routes/setup/routes.ts';
 import { webRoutes } from '../../lib/routes/web/routes.ts';
@@ -156,6 +157,7 @@ describe.each([
     const acsRoutes = ['POST', 'GET'].map((method) => ({ ...acsRoute, method }));
     const served = [
       ...acsRoutes,
+      ...sharedAcsRoutes,
       callbackRoute,
       apiRoute({}),
       setupRoute({}),

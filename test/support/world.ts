@@ -14,6 +14,7 @@ import { createHttpHandler } from '../../lib/routes/common/handler.ts';
 import { consoleRoutes } from '../../lib/routes/console/routes.ts';
 import { callbackRoute } from '../../lib/routes/oidc-idp/callback.ts';
 import { acsRoute } from '../../lib/routes/saml/acs.ts';
+import { sharedAcsRoutes } from '../../lib/routes/saml/shared-acs.ts';
 import { scimRoutes } from '../../lib/routes/scim/routes.ts';
 import { setupRoute } from '../../lib/routes/setup/routes.ts';
 import { webRoutes } from '../../lib/routes/web/routes.ts';
@@ -201,6 +202,7 @@ export async function createWorld(endpoint, options = {}) {
     brokerOptions,
     [
       acsRoute,
+      ...sharedAcsRoutes,
       callbackRoute,
       ...webRoutes,
       ...scimRoutes,

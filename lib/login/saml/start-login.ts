@@ -1,6 +1,7 @@
 import { requestSigningKey } from '../../keys/key-ring.ts';
 import type { Outgoing } from '../../model/idp-requests.ts';
 import type { Connection } from '../../model/settings.ts';
+import { sharedAcsPathOf } from '../../model/shared-acs.ts';
 import type { Broker } from '../../runtime/broker.ts';
 import { createAuthnRequest, type RequestOptions } from '../../saml/authn-request.ts';
 import {
@@ -9,6 +10,7 @@ import {
   signOnEndpoint,
   signsRequests,
 } from '../../saml/metadata/service-provider.ts';
+import { indexRequest } from '../../store/logins/request-index.ts';
 import { consumeRequest, type PendingRequest, saveRequest, stageRequest } from '../../store/logins/requests.ts';
 import type { Transaction } from '../../store/table/transaction.ts';
 import { forcesAuthentication, type LoginStart, newPendingRequest } from '../pending-request.ts';
@@ -29,6 +31,7 @@ async function authnRequest(
 ): Promise<Outgoing> {
   const endpoint = signOnEndpoint(connection);
   if (!endpoint) throw cannotStart('The identity provider has no sign-on URL here. Start from its own portal.');
+  if (sharedAcsPathOf(connection)) await indexRequest(broker.table, options.id, connection.id);
   return createAuthnRequest(serviceProvider(broker.baseUrl, connection), endpoint, {
     ...options,
     now: broker.now(),

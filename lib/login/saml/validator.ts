@@ -20,6 +20,7 @@ import { readRequest } from '../../store/logins/requests.ts';
 import { openChangeSet } from '../../store/records/directory.ts';
 import type { Table } from '../../store/table/table.ts';
 import { atomically, Transaction } from '../../store/table/transaction.ts';
+import { moveSource } from '../move.ts';
 import { pushedGroupsReader } from '../pushed-groups.ts';
 import { inactiveUser } from '../refusals.ts';
 
@@ -93,6 +94,7 @@ async function planFor(
   database: NonNullable<ValidatorInput['database']>,
   connection: Connection,
   assertion: VerifiedAssertion,
+  now: Date,
 ): Promise<Plan> {
   const { table, org, handlers } = database;
   const trace: Trace = {};
@@ -101,7 +103,14 @@ async function planFor(
     const { active, ...plan } = await atomically(table, (transaction) =>
       provision(
         openChangeSet(transaction, org.id),
-        { org, connection, assertion, handlers, pushedGroups: pushedGroupsReader(transaction, connection) },
+        {
+          org,
+          connection,
+          assertion,
+          handlers,
+          pushedGroups: pushedGroupsReader(transaction, connection),
+          move: moveSource(transaction, connection, now),
+        },
         trace,
       ),
     );
@@ -132,6 +141,6 @@ export async function validateResponse(input: ValidatorInput): Promise<Validatio
     }),
     nameId: assertion?.nameId ?? null,
     attributes: assertion?.attributes ?? {},
-    plan: database && assertion && (await planFor(database, connection, assertion)),
+    plan: database && assertion && (await planFor(database, connection, assertion, input.now)),
   };
 }

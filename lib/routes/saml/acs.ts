@@ -18,7 +18,7 @@ import { loginReply } from '../provider/login-reply.ts';
 
 const isInQuery = ({ query }: HttpRequest): boolean => query.has('SAMLResponse') || query.has('SAMLart');
 
-function readResponse(request: HttpRequest): Uint8Array {
+export function readResponse(request: HttpRequest): Uint8Array {
   const { method, form, query, tooLarge } = request;
   const hasField = method === 'POST' && form?.has('SAMLResponse');
   if (!hasField && (query.has('SAMLart') || form?.has('SAMLart')))
@@ -66,24 +66,27 @@ async function toOwnHost(request: HttpRequest, broker: Broker): Promise<Reply | 
   return forward({ url, form: { SAMLResponse, RelayState, Forwarded: 'true' } }, ['*']);
 }
 
+/** Answers a test sign-in or a login of the request's connection. `read` gives the response, or throws its refusal. */
+export async function answerResponse(request: HttpRequest, broker: Broker, read: () => Uint8Array): Promise<Reply> {
+  warmUp(broker, request.connectionId, request.form);
+  const testSignIn = testSignInIn(request);
+  if (testSignIn)
+    return testSignInReply(request, broker, () => answerTestSignIn(broker, request.connectionId, testSignIn, read));
+  const cookieKeys = browserKeys(request, broker.baseUrl);
+  const forwarded = cookieKeys.length === 0 && (await toOwnHost(request, broker));
+  if (forwarded) return forwarded;
+  const browser = browserCookie(request, broker.baseUrl);
+  const answer = samlAnswer(broker, read, { browserKeys: cookieKeys, browser: browser.hash });
+  const result = await signIn(broker, request.connectionId, { ...answer, wantsRecords: wantsJson(request) });
+  return loginReply(request, broker, result, browser);
+}
+
 /** The assertion consumer service (ACS), where a browser posts the IdP's response. */
 export const acsRoute: Route = {
   method: 'ANY',
   path: '/saml/{connection}/acs',
-  async handle(request, broker) {
-    if (request.method !== 'POST' && !isInQuery(request)) return nothingPosted(request, broker);
-    warmUp(broker, request.connectionId, request.form);
-    const testSignIn = testSignInIn(request);
-    if (testSignIn)
-      return testSignInReply(request, broker, () =>
-        answerTestSignIn(broker, request.connectionId, testSignIn, () => readResponse(request)),
-      );
-    const cookieKeys = browserKeys(request, broker.baseUrl);
-    const forwarded = cookieKeys.length === 0 && (await toOwnHost(request, broker));
-    if (forwarded) return forwarded;
-    const browser = browserCookie(request, broker.baseUrl);
-    const answer = samlAnswer(broker, () => readResponse(request), { browserKeys: cookieKeys, browser: browser.hash });
-    const result = await signIn(broker, request.connectionId, { ...answer, wantsRecords: wantsJson(request) });
-    return loginReply(request, broker, result, browser);
-  },
+  handle: (request, broker) =>
+    request.method !== 'POST' && !isInQuery(request)
+      ? nothingPosted(request, broker)
+      : answerResponse(request, broker, () => readResponse(request)),
 };

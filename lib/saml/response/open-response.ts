@@ -1,12 +1,14 @@
 import { quote } from '../../base/text.ts';
 import type { Connection } from '../../model/settings.ts';
 import {
+  child,
   decodeXml,
   is,
   type Namespaces,
   NS,
   namespacesAt,
   parseXml,
+  textOf,
   type XmlElement,
   XmlError,
 } from '../../xml/reader.ts';
@@ -51,6 +53,15 @@ function parseResponse(bytes: Uint8Array): { unverified: XmlElement; source: str
     if (isDeflatedXml(bytes)) throw wrongBinding('The response is deflated, as in the HTTP-Redirect binding');
     throw error instanceof XmlError ? new SamlRefusal('structure', { summary: error.message }) : error;
   }
+}
+
+/** The issuer that a response claims. It only says which connections to try. */
+export function unverifiedIssuer(bytes: Uint8Array): string | undefined {
+  const { unverified } = parseResponse(bytes);
+  const [issuer] = [unverified, child(unverified, NS.assertion, 'Assertion')].flatMap(
+    (parent) => child(parent, NS.assertion, 'Issuer') ?? [],
+  );
+  return issuer && textOf(issuer).trim();
 }
 
 async function decryptAs(

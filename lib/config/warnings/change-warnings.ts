@@ -2,6 +2,7 @@ import { inParallel } from '../../base/parallel.ts';
 import { domainsOf } from '../../model/access.ts';
 import { type EntryKind, type EntryOf, isClient, isConnection } from '../../model/entries.ts';
 import type { Client, Connection } from '../../model/settings.ts';
+import { sharedAcsIssuerOf, trustSameResponses } from '../../model/shared-acs.ts';
 import { listEntries } from '../../store/config/entries.ts';
 import { claimsOn, isIndexed, type Relation, referrers } from '../../store/config/entry-index.ts';
 import { readValues } from '../../store/config/read-values.ts';
@@ -60,6 +61,19 @@ async function loadNeighbours(
   await load(table, 'connection', [...inOrg, ...rivals, ...users, ...inLists], connections);
 }
 
+/** Warns of another connection that would trust the same responses at a shared ACS address. */
+async function sharedAcsWarnings(table: Table, connection: Connection, known: Known<'connection'>): Promise<string[]> {
+  const issuer = sharedAcsIssuerOf(connection);
+  if (!issuer) return [];
+  await load(table, 'connection', await referrers(table, 'issuer', issuer), known);
+  const twin = [...known.values()].find((other) => other.id !== connection.id && trustSameResponses(connection, other));
+  return twin
+    ? [
+        `Connections ${connection.id} and ${twin.id} share an ACS address, an entity ID and a certificate, so logins that start at their IdP are refused.`,
+      ]
+    : [];
+}
+
 /**
  * The warnings for a configuration change, and by client the connections that lose access to it. The result is the same
  * before and after the commit, so --dry-run can use it.
@@ -89,10 +103,11 @@ export async function changeWarnings(
       (await claimsOn(table, found.domain)).map(({ id }) => id),
     ),
   );
+  const twins = await inParallel(values.filter(isConnection), 1, (one) => sharedAcsWarnings(table, one, connections));
   const ofChanges = outcomes.flatMap((outcome) => entryWarnings(outcome, connections, clients));
   const ofClients = outcomes.filter(({ kind }) => kind === 'client');
   return {
-    warnings: [...ofChanges, ...fenceWarnings(allConnections, allClients), ...shared],
+    warnings: [...ofChanges, ...fenceWarnings(allConnections, allClients), ...shared, ...twins.flat()],
     lost: new Map(ofClients.map((outcome) => [outcome.id, connectionsLost(outcome, connections)])),
   };
 }

@@ -2,7 +2,10 @@ import { shorten } from '../../base/text.ts';
 import { domainsOf, mayUse } from '../../model/access.ts';
 import { changesIdp, declaredOf, isClient, isConnection, trustOf } from '../../model/entries.ts';
 import { formerHomeOf, isSuccessor } from '../../model/identity-scope.ts';
+import { relinksAt } from '../../model/move.ts';
+import { isEntra } from '../../model/oidc-idp.ts';
 import type { Client, Connection, DeclaredConnection, Org } from '../../model/settings.ts';
+import { registrationOf } from '../../model/settings.ts';
 import type { EntryOutcome } from '../../store/config/write-entries.ts';
 import { protocolOf, usesSecret } from '../protocols.ts';
 
@@ -40,6 +43,10 @@ function identityWarnings({ id, before, after }: EntryOutcome): string[] {
   const next = after?.value;
   if (changesIdp(before, after)) {
     const [from, to] = [before, after].map((state) => shorten(trustOf(state)?.entityId ?? '', 200));
+    if (isConnection(next) && relinksAt(next, new Date()))
+      return [
+        `Connection ${id} changes its IdP from ${from} to ${to}. Until ${next.relinkByEmailUntil}, whoever has a user's email there takes that user over.`,
+      ];
     return [
       `Connection ${id} changes its IdP from ${from} to ${to}. Whoever has the same federation ID there signs in as ` +
         'the existing user. Unless they are the same people, give the connection a new identityScope.',
@@ -53,6 +60,21 @@ function identityWarnings({ id, before, after }: EntryOutcome): string[] {
         `Connection ${id} changes its org or identityScope, so its existing users will not be found, and its SCIM tokens and set-up links end.`,
       ]
     : [];
+}
+
+/** An IdP may give a person another `sub` for each client. Entra ID's logins are keyed by `oid`, which stays. */
+function clientIdWarnings(old: Connection | undefined, next: Connection | undefined): string[] {
+  if (!old || !next || next.federationId.attribute || relinksAt(next, new Date())) return [];
+  const [before, after] = [registrationOf(old.idp), registrationOf(next.idp)];
+  if (
+    before.entityId !== after.entityId ||
+    before.clientId === after.clientId ||
+    isEntra(after.entityId.split(' ')[0] ?? '')
+  )
+    return [];
+  return [
+    `Connection ${next.id} changes its clientId, and an IdP may give each client another "sub" for one person. If this one does, set relinkByEmailUntil, or its users will not be found.`,
+  ];
 }
 
 function connectionLosses(old: Connection, next: Connection | undefined, clients: Map<string, Client>): string[] {
@@ -121,6 +143,7 @@ export function entryWarnings(
   const held = `Connection ${id} stays disabled by an operator, until "jit-broker connection enable ${id}".`;
   return [
     ...identityWarnings(outcome),
+    ...clientIdWarnings(was, is),
     ...secretWarnings(was, is),
     ...(is ? protocolOf(is.idp).warnings(is) : []),
     ...(was?.enabled ? connectionLosses(was, is, clients) : []),

@@ -1,7 +1,7 @@
 import { inParallel } from '../../base/parallel.ts';
 import { decryptionKeys } from '../../keys/key-ring.ts';
 import type { Connection } from '../../model/settings.ts';
-import { sharedAcsPathOf } from '../../model/shared-acs.ts';
+import { isAddressedTo } from '../../model/shared-acs.ts';
 import type { Broker } from '../../runtime/broker.ts';
 import { SamlRefusal } from '../../saml/findings.ts';
 import { openResponse, unverifiedIssuer } from '../../saml/response/open-response.ts';
@@ -12,16 +12,9 @@ import { connectionOfRequest } from '../../store/logins/request-index.ts';
 
 export interface SharedPost {
   readonly path: string;
-  /** Auth0's addresses name their connection in the query. */
   readonly query: URLSearchParams;
   readonly unverifiedRequestId: string | undefined;
   readonly response: Uint8Array;
-}
-
-function isAddressedTo(connection: Connection, { path, query }: SharedPost): boolean {
-  if (sharedAcsPathOf(connection) !== path) return false;
-  const [own, sent] = [new URL(connection.acsUrl ?? '').searchParams, query].map((one) => one.get('connection'));
-  return !own || !sent || own === sent;
 }
 
 function verifies(broker: Broker, connection: Connection, response: Uint8Array): Promise<boolean> {
@@ -38,7 +31,8 @@ function verifies(broker: Broker, connection: Connection, response: Uint8Array):
 export async function findSharedConnections(broker: Broker, post: SharedPost): Promise<Connection[]> {
   const load = async (ids: readonly string[]): Promise<Connection[]> =>
     (await Promise.all(ids.map((id) => broker.connection(id)))).filter(
-      (connection): connection is Connection => connection !== undefined && isAddressedTo(connection, post),
+      (connection): connection is Connection =>
+        connection !== undefined && isAddressedTo(connection, post.path, post.query),
     );
   const requested = await load(await connectionOfRequest(broker.table, post.unverifiedRequestId));
   if (requested.length > 0) return requested;

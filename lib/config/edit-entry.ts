@@ -21,7 +21,7 @@ import { Transaction } from '../store/table/transaction.ts';
 import { ensureIndexed, writeEntries } from '../store/upgrade/reindex-entries.ts';
 import { applyEntries } from './apply.ts';
 import { checkDomains, checkReferences, checkUnused } from './checks/conflicts.ts';
-import { checkUsersStay, mayLeavePeople } from './checks/used-scopes.ts';
+import { checkUsersStay, mayLeavePeople, movesByEmail } from './checks/used-scopes.ts';
 import { removeClientSecret, revokeEndedCredentials } from './credentials.ts';
 import { etagOf, fileForm } from './file/file-form.ts';
 import { invalidEntry, loadEntry, referredTo } from './file/load-entry.ts';
@@ -128,7 +128,7 @@ async function save<K extends EntryKind>(
       if (base && !(before?.value && isDeepStrictEqual(declaredOf(before.value), declaredOf(base))))
         throw new ChangedMeanwhile();
       await checkDomains(table, transaction, outcome);
-      if (!options.existingUsers) await checkUsersStay(table, outcome);
+      if (!options.existingUsers && !movesByEmail(outcome)) await checkUsersStay(table, outcome);
       await check?.(outcome);
     },
   });

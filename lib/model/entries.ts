@@ -1,6 +1,14 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { AdminPart } from './admin-part.ts';
-import type { Client, Connection, DeclaredConnection, IdentityProvider, Org } from './settings.ts';
+import {
+  type Client,
+  type Connection,
+  type DeclaredConnection,
+  type IdentityProvider,
+  type Move,
+  type Org,
+  registrationOf,
+} from './settings.ts';
 
 /** An entry is an org, a connection or a client. In this order, each comes after what it needs. */
 export const ENTRY_KINDS = ['org', 'connection', 'client'] as const;
@@ -29,6 +37,7 @@ export interface Actor {
     | 'operator'
     | 'console-link'
     | 'refresh'
+    | 'login'
     | 'earlier-release';
   readonly id?: string;
   /** An operator has no name here, because events and credentials would keep it after their erasure. */
@@ -57,6 +66,8 @@ export interface TrustedIdp {
   readonly org: string;
   readonly identityScope: string;
   readonly entityId: string;
+  /** Customers can share an issuer, and `sub` can differ for each client. Release 0.3 did not keep this. */
+  readonly clientId?: string;
 }
 
 export interface EntryState<K extends EntryKind = EntryKind> {
@@ -68,8 +79,9 @@ export interface EntryState<K extends EntryKind = EntryKind> {
   readonly wasHeld?: true;
   /** Whom the connection trusted before it was removed or became a draft, so that a change of IdP is still noticed. */
   readonly formerTrust?: TrustedIdp;
+  readonly formerMove?: Move;
   /** Where a removed connection may have left people, so that the next one with its ID starts elsewhere. */
-  readonly formerHome?: Omit<TrustedIdp, 'entityId'>;
+  readonly formerHome?: Pick<TrustedIdp, 'org' | 'identityScope'>;
   /** The identity scope that the connection has in place of its ID, while its entry names none. */
   readonly assignedScope?: string;
   readonly admin?: AdminPart;
@@ -104,7 +116,7 @@ const NO_IDP: IdentityProvider = { entityId: '', ssoUrls: {}, certificates: [], 
 
 export function declaredOf(value: EntryOf[EntryKind]): Declared {
   if (!isConnection(value)) return value;
-  const { draft, held, declaredEnabled, incarnation, idp, ...settings } = value;
+  const { draft, held, declaredEnabled, incarnation, move, idp, ...settings } = value;
   return { ...settings, enabled: declaredEnabled ?? settings.enabled, ...(!draft && { idp }) };
 }
 
@@ -123,17 +135,23 @@ export function changedKeys(before: object, after: object): string[] {
   return [...new Set([...old.keys(), ...next.keys()])].filter((key) => !isDeepStrictEqual(old.get(key), next.get(key)));
 }
 
-export function trustOf(state: EntryState | undefined): TrustedIdp | undefined {
+export function trustOf(state: Pick<EntryState, 'value' | 'formerTrust'> | undefined): TrustedIdp | undefined {
   const value = state?.value;
   if (!isConnection(value) || value.draft) return state?.formerTrust;
-  return { org: value.org, identityScope: value.identityScope, entityId: value.idp.entityId };
+  return { org: value.org, identityScope: value.identityScope, ...registrationOf(value.idp) };
 }
 
 /** Whether a change keeps the org and scope but changes the IdP, which could then sign in as the existing users. */
 export function changesIdp(before: EntryState | undefined, after: EntryState | undefined): boolean {
   const old = trustOf(before);
   const next = trustOf(after);
-  return old !== undefined && next !== undefined && changedKeys(old, next).join() === 'entityId';
+  return (
+    old !== undefined &&
+    next !== undefined &&
+    changedKeys(old, next)
+      .filter((key) => key !== 'clientId')
+      .join() === 'entityId'
+  );
 }
 
 /** The entries that must exist for this one to work. */

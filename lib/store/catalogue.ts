@@ -44,7 +44,9 @@ const ENTRY_READERS: readonly FunctionName[] = ['acs', 'web', ...EDITORS];
 const ENTRY: Access = { read: ENTRY_READERS, write: EDITORS };
 const CONNECTION: Access = { read: [...ENTRY_READERS, 'scim', 'refresh', 'logout'], write: [...EDITORS, 'refresh'] };
 const CHANGE: Access = { read: [...EDITORS, 'refresh'], write: [...EDITORS, 'refresh'] };
-const AUDIT: Access = { ...CHANGE, query: ['api'] };
+/** A login leaves an audit entry when it relinks a user. */
+const AUDITED: readonly FunctionName[] = [...EDITORS, 'refresh', 'acs'];
+const AUDIT: Access = { read: AUDITED, query: ['api'], write: AUDITED };
 
 const entryIndex = (...others: FunctionName[]): Declaration => ({
   access: { read: EDITORS, query: ['api', 'setup', ...others], write: EDITORS },
@@ -77,6 +79,9 @@ export const ITEMS = {
   removalLock: kind('match#{org}#gates#{hash}', '{slot}', { access: MATCH, expires: after('its write', DAY) }),
   /** A user's groups, as each connection last sent them. */
   groups: kind('groups#{hash}', 'groups', { access: GROUPS, personal: 'erased' }),
+  /** That a user has moved on a connection, and a shard of the count of those who have. See `model/move.ts`. */
+  userMove: kind('groups#{hash}', 'moved', { access: GROUPS }),
+  moveCount: kind('groups#{hash}', 'moved#{shard}', { access: GROUPS }),
   /** How far an interrupted erasure has come, with the person's names. */
   erasure: kind('erasure#{hash}', 'erasure', {
     access: { read: ['api'], write: ['api'] },
@@ -88,6 +93,11 @@ export const ITEMS = {
   request: kind('request#{hash}', 'request', {
     access: { read: ['acs'], write: ['acs', 'web'] },
     expires: after('the IdP must have answered'),
+  }),
+  /** Lists a request's connection under the request's ID alone, for an ACS path that connections share. */
+  requestIndex: kind('request#{hash}', 'connection', {
+    access: { read: ['acs'], write: ['acs', 'web'] },
+    expires: after('its write', DAY),
   }),
   /** A login's replay marker, its history entry and the hash of its code. */
   login: kind('login#{id}', 'login', {
@@ -118,7 +128,7 @@ export const ITEMS = {
   ringCounter: kind('refusals#{connection}', '{ring}', { access: REFUSALS }),
   /** Lists a connection under the tag that its refusals' login IDs have. */
   ringTagIndex: kind('refusals#~{tag}', '{connection}', { access: REFUSALS }),
-  /** How many of a connection's logins succeeded and were refused on one day. */
+  /** How many of a connection's logins succeeded and were refused on one day. `born` is when it was first stored. */
   dailyCount: kind('refusals#{connection}#days#{slot}', '{born}#{day}', {
     access: REFUSALS,
     expires: after('its write', 15 * DAY),
@@ -206,9 +216,9 @@ export const ITEMS = {
   clientCopy: kind('config#client', '{id}', {
     access: { read: [...ENTRY_READERS, 'logout'], query: ['web', 'api', 'setup'], write: ['api', 'setup'] },
   }),
-  /** The unique key of an email domain, with the connections that list it. It holds about 8,000. */
+  /** The unique key of an email domain, with the connections that list it. It holds about 8,000 of them. */
   domainKey: kind('domain#{hash}', 'domain', { access: { read: ['web', ...EDITORS], write: EDITORS } }),
-  /** The index items of entries. Each lists the entries that have the target, as `config/entry-index.ts` explains. */
+  /** The index items of entries. Each lists the entries that have the target, as `store/config/entry-index.ts` explains. */
   orgIndex: kind('ref#org#{target}', '{id}', entryIndex('scim')),
   usedByIndex: kind('ref#usedBy#{target}', '{id}', entryIndex('acs', 'web')),
   clientIndex: kind('ref#client#{target}', '{id}', entryIndex()),
@@ -217,6 +227,7 @@ export const ITEMS = {
   stateIndex: kind('ref#state#{target}', '{id}', entryIndex()),
   connectionsIndex: kind('ref#connections#{target}', '{id}', entryIndex()),
   originIndex: kind('ref#origin#{target}', '{id}', entryIndex('web')),
+  issuerIndex: kind('ref#issuer#{target}', '{id}', entryIndex('acs')),
   kindIndex: kind('ref#kind#{target}', '{id}', entryIndex()),
   /** Where `dev` last served the broker. */
   deployment: kind('config#deployment', '{id}', { access: {} }),

@@ -1,6 +1,7 @@
 import type { z } from 'zod';
 import { canonicalDomain, isPublicMailDomain } from '../../base/domains.ts';
 import { quote } from '../../base/text.ts';
+import { dayAfter, MAX_RELINK_DAYS } from '../../model/move.ts';
 import type { ConnectionSettings, Org } from '../../model/settings.ts';
 import { findPermissionSet, mayGrant, notAPermissionSet } from '../../provisioning/permission-sets.ts';
 import { type Field, fieldAtPath, findField, pathOf } from '../../provisioning/records/fields.ts';
@@ -27,6 +28,14 @@ function checkPermissionSets(input: Input, org: Org, report: Report): void {
     report
       .at('permissionSetsByGroup')
       .warn('sees only the groups that SCIM pushes, since the connection has no groups');
+}
+
+function checkRelinking({ relinkByEmailUntil: until, allow, console: roles }: Input, report: Report): void {
+  if (until === undefined) return;
+  const latest = dayAfter(new Date(), MAX_RELINK_DAYS);
+  if (until > latest) report.add(`must be at most ${MAX_RELINK_DAYS} days ahead, so ${latest} or earlier`);
+  if (!allow.emailDomains) report.add("needs allow.emailDomains, since only a domain's owner can vouch for an email");
+  if (roles) report.add("cannot be used with console, since an email must not be enough to take an operator's user");
 }
 
 /** `namesOwnScope` marks an entry that gives its own ID as its identity scope, which otherwise looks like the default. */
@@ -66,6 +75,7 @@ export function checkConnection(input: Input, org: Org, report: Report): Checked
     checkValue(org, profile, rule.profile, report.at('profileByGroup', 'rules', index, 'profile'));
   });
   checkPermissionSets(input, org, report);
+  checkRelinking(input, report.at('relinkByEmailUntil'));
   if (input.console && !(input.groups && (input.groups.attribute ?? input.profileByGroup)))
     report.at('console').add("needs groups.attribute, since an operator's role comes from their groups");
   const insertOnly = input.insertOnly

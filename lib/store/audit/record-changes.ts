@@ -75,6 +75,12 @@ export function stageUserAction(transaction: Transaction, org: string, user: Use
   if (actor) transaction.beforeCommit(() => stageRecordEntry(transaction, actor, change, { action }));
 }
 
+/** Adds the entries of the users whose federation ID a login has changed. Its other changes are only in its history. */
+export async function stageRelinks(transaction: Transaction, loginId: string): Promise<void> {
+  const relinks = recordChangesIn(transaction).filter((change) => describe(change).action === 'relinked');
+  await Promise.all(relinks.map((change) => stageRecordEntry(transaction, { type: 'login', id: loginId }, change)));
+}
+
 /**
  * Records that an import begins to write, and gives the table for its commits. An import is one entry, so that its rows
  * do not bury all other changes. Each user and contact that it changes gets an entry of one item, in their own list.

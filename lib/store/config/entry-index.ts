@@ -12,6 +12,7 @@ import {
   stateOf,
 } from '../../model/entries.ts';
 import type { Connection } from '../../model/settings.ts';
+import { sharedAcsIssuerOf } from '../../model/shared-acs.ts';
 import { ITEMS } from '../catalogue.ts';
 import { digest, type Item, type ItemKey, nameOfItem } from '../table/items.ts';
 import type { Table } from '../table/table.ts';
@@ -42,9 +43,11 @@ interface DomainItem extends Item {
  *     kind                  every indexed entry of the target kind
  *     scope                 the connections that name the target identity scope
  *     account               the connections whose fence has the target account number
+ *     issuer                the connections with the target IdP, if they use a shared ACS path
  *     state                 the connections in the target state, unless that is `enabled`
  */
-export type Relation = 'org' | 'usedBy' | 'client' | 'connections' | 'origin' | 'kind' | 'scope' | 'account' | 'state';
+export type Relation =
+  'org' | 'usedBy' | 'client' | 'connections' | 'origin' | 'kind' | 'scope' | 'account' | 'issuer' | 'state';
 
 export const MAX_ROUTED_ACCOUNTS = 20;
 
@@ -62,7 +65,9 @@ const MAX_CLAIMS_BYTES = 350_000;
 const domainKey = (domain: string): ItemKey => ITEMS.domainKey.key({ hash: digest(domain) });
 const isDomain = (key: ItemKey): boolean => ITEMS.domainKey.has(key);
 const indexPartition = (relation: Relation, target: string): string =>
-  ITEMS[`${relation}Index`].partition({ target: relation === 'origin' ? digest(target) : target });
+  ITEMS[`${relation}Index`].partition({
+    target: relation === 'origin' || relation === 'issuer' ? digest(target) : target,
+  });
 
 /** Whether every entry that release 0.1 wrote has its domain keys and index items. */
 export async function isIndexed(reader: Pick<Transaction, 'get'>): Promise<boolean> {
@@ -122,6 +127,7 @@ export function indexPartsOf({ kind, id }: EntryName, value: EntryOf[EntryKind] 
       indexed('org', [value.org]),
       indexed('usedBy', clientsNamedBy(value)),
       indexed('client', [value.client]),
+      indexed('issuer', [sharedAcsIssuerOf(value)]),
     );
     const { org, identityScope, allow } = value;
     const { each, many } = accountTargets(org, allow.accountNumbers?.slice(0, MAX_ROUTED_ACCOUNTS + 1) ?? []);

@@ -10,6 +10,7 @@ import {
   isConnection,
   nameOfEntry,
 } from '../../model/entries.ts';
+import { withMove } from '../../model/move.ts';
 import type { Connection } from '../../model/settings.ts';
 import { lacksMark, markOf } from '../attention.ts';
 import {
@@ -113,7 +114,7 @@ async function plan(transaction: Transaction, { kind, id, decide }: EntryChange)
   const served = copies.item?.state;
   const before = stateIn(copies);
 
-  const decided = await decide(before, transaction);
+  const decided = withMove(await decide(before, transaction), before, new Date());
   const isChanged = !isDeepStrictEqual(before, decided);
   const needsWrite = isChanged || !agree(copies) || copies.item?.unsettled === true || lacksMark(copies);
   const after = needsWrite ? withIncarnation(decided, served) : decided;

@@ -16,6 +16,7 @@ const ACTORS: Record<Actor['type'], string> = {
   library: 'the library',
   stack: 'a deploy',
   refresh: 'the metadata refresh',
+  login: 'a login',
   'earlier-release': 'an earlier release',
 };
 

@@ -6,6 +6,7 @@ import type { Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
 import { LogGroup } from 'aws-cdk-lib/aws-logs';
 import { Construct } from 'constructs';
 import type { Variable } from '../lib/aws/contract.ts';
+import { SHARED_ACS_PATHS } from '../lib/model/shared-acs.ts';
 import { CloudFront } from './cloudfront.ts';
 import { acknowledge } from './nag.ts';
 import type { Settings } from './props.ts';
@@ -15,7 +16,11 @@ const { GET, HEAD, POST, OPTIONS } = HttpMethod;
 type Routes = Record<string, HttpMethod[]>;
 
 /** The ACS also takes GET. That signs nobody in, but lets the visitor be told what went wrong. */
-const ACS_ROUTES: Routes = { '/saml/{connection}/acs': [POST, GET], '/oidc/{connection}/callback': [GET] };
+const ACS_ROUTES: Routes = {
+  '/saml/{connection}/acs': [POST, GET],
+  ...Object.fromEntries(SHARED_ACS_PATHS.map((path) => [path, [POST]])),
+  '/oidc/{connection}/callback': [GET],
+};
 
 const WEB_ROUTES: Routes = {
   '/saml/{connection}/metadata': [GET, HEAD],

@@ -8,6 +8,7 @@ import { createHttpHandler, type Route } from '../routes/common/handler.ts';
 import { consoleRoutes } from '../routes/console/routes.ts';
 import { callbackRoute } from '../routes/oidc-idp/callback.ts';
 import { acsRoute } from '../routes/saml/acs.ts';
+import { sharedAcsRoutes } from '../routes/saml/shared-acs.ts';
 import { scimRoutes } from '../routes/scim/routes.ts';
 import { setupRoute } from '../routes/setup/routes.ts';
 import { webRoutes } from '../routes/web/routes.ts';
@@ -42,6 +43,7 @@ export function localHandler(
     { ...options, keyStore, telemetry: terminalTelemetry, allowLoopbackHttp: true },
     [
       acsRoute,
+      ...sharedAcsRoutes,
       callbackRoute,
       ...webRoutes,
       ...scimRoutes,

@@ -1,6 +1,7 @@
 /** Programs branch on these codes, so they never change. The messages may. */
 export type ErrorCode =
   | 'invalid'
+  | 'forbidden'
   | 'not_found'
   | 'conflict'
   | 'in_use'

@@ -30,9 +30,20 @@ export function instant(text: string): Date {
 
 const UNIT_MS: Record<string, number> = { s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000, w: 604_800_000 };
 
-function instantOrAge(text: string): Date {
+function durationMs(text: string): number | undefined {
   const [, amount, unit = ''] = /^(\d{1,5})([smhdw])$/.exec(text) ?? [];
-  if (amount) return new Date(Date.now() - Number(amount) * (UNIT_MS[unit] ?? 0));
+  return amount === undefined ? undefined : Number(amount) * (UNIT_MS[unit] ?? 0);
+}
+
+export function seconds(text: string): number {
+  const ms = durationMs(text);
+  if (ms === undefined) throw new InvalidArgumentError('Give a time like 30m, 24h or 7d.');
+  return ms / 1000;
+}
+
+function instantOrAge(text: string): Date {
+  const age = durationMs(text);
+  if (age !== undefined) return new Date(Date.now() - age);
   if (/^\d{4}-/.test(text)) return instant(text);
   throw new InvalidArgumentError('Give an age like 30m, 12h or 7d, or an instant like 2026-01-31T09:30:00Z.');
 }

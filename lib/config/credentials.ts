@@ -2,11 +2,12 @@ import { invalidField } from '../base/errors.ts';
 import { newSecret, sha256 } from '../base/secrets.ts';
 import { type Actor, type EntryOf, isConnection } from '../model/entries.ts';
 import { stageChange } from '../store/config/changes.ts';
-import { noSuchEntry, requireSetting, settingKey } from '../store/config/configuration.ts';
+import { type ClientSecret, noSuchEntry, requireSetting, settingKey } from '../store/config/configuration.ts';
 import {
   addCredential,
   type Credential,
   type CredentialKind,
+  KEY_SCOPES,
   revokeCredential,
   storedCredentials,
   verifyCredential,
@@ -15,7 +16,7 @@ import { stageSecretRemoval } from '../store/config/idp-secrets.ts';
 import { readValues } from '../store/config/read-values.ts';
 import type { EntryOutcome } from '../store/config/write-entries.ts';
 import type { Table } from '../store/table/table.ts';
-import { atomically } from '../store/table/transaction.ts';
+import { atomically, type Transaction } from '../store/table/transaction.ts';
 import { writeEntries } from '../store/upgrade/reindex-entries.ts';
 
 export interface CredentialRequest {
@@ -24,6 +25,7 @@ export interface CredentialRequest {
   /** A label by which people recognise the credential. An API key needs one. */
   readonly name?: string;
   readonly readOnly?: boolean;
+  readonly scopes?: Credential['scopes'];
   /** How many days the credential lasts. Default: it does not expire. */
   readonly days?: number;
   readonly existingUsers?: Credential['existingUsers'];
@@ -40,6 +42,11 @@ export function checkName(name: unknown): void {
   if (!isName) throw invalidField('name', `must be 1 to ${MAX_NAME_LENGTH} characters on one line`);
 }
 
+export function checkScopes(scopes: unknown): void {
+  if (Array.isArray(scopes) && scopes.length > 0 && scopes.every((scope) => KEY_SCOPES.includes(scope))) return;
+  throw invalidField('scopes', `must list one or more of ${KEY_SCOPES.join(', ')}, or be left out for a full key`);
+}
+
 /** Creates an API key, a SCIM token or a set-up link. Only a hash is stored, so the secret is given only here. */
 export async function createCredential(
   table: Table,
@@ -48,6 +55,7 @@ export async function createCredential(
   actor: Actor,
 ): Promise<Credential & { secret: string }> {
   if (name !== undefined || kind === 'api-key') checkName(name);
+  if (rest.scopes !== undefined) checkScopes(rest.scopes);
   if (days !== undefined && !(Number.isInteger(days) && days >= 1 && days <= MAX_CREDENTIAL_DAYS))
     throw invalidField('days', `must be a whole number from 1 to ${MAX_CREDENTIAL_DAYS}`);
   let connection: EntryOf['connection'] | undefined;
@@ -107,22 +115,57 @@ export function recordKeyChange(table: Table, action: 'rotated' | 'retired', act
   );
 }
 
+export const MAX_KEEP_PREVIOUS_SECONDS = 30 * 86_400;
+/** The token endpoint reads and compares every secret that still works, so their number is limited. */
+const MAX_PREVIOUS_SECRETS = 5;
+
+export interface ClientSecretOptions {
+  /** The longest that any earlier secret goes on working. Default: they all end at once. */
+  readonly keepPreviousSeconds?: number;
+}
+
+/** Stages a client's new secret, or without one the removal of all that it has. */
+export async function stageClientSecret(
+  transaction: Transaction,
+  id: string,
+  secret: string | undefined,
+  actor: Actor,
+  { keepPreviousSeconds = 0 }: ClientSecretOptions = {},
+): Promise<void> {
+  const key = settingKey('clientSecret', id);
+  const stored = (await transaction.get(key))?.value as ClientSecret | undefined;
+  const hash = secret && sha256(secret);
+  if (hash === stored?.sha256) return;
+  const action = !hash ? 'revoked' : stored ? 'rotated' : 'created';
+  stageChange(transaction, { type: 'client-secret', action, id, actor });
+  if (!hash) return transaction.delete(key);
+  const now = Date.now();
+  const latest = now + keepPreviousSeconds * 1000;
+  const previous = (stored ? [{ sha256: stored.sha256, until: latest }, ...(stored.previous ?? [])] : [])
+    .map((earlier) => ({ ...earlier, until: Math.min(earlier.until, latest) }))
+    .filter((earlier) => earlier.until > now && earlier.sha256 !== hash)
+    .slice(0, MAX_PREVIOUS_SECRETS);
+  transaction.put(key, { value: { id, sha256: hash, previous }, owner: 'command' });
+}
+
 /** Creates a client's secret, in place of any earlier one. */
-export async function createClientSecret(table: Table, id: string, actor: Actor): Promise<string> {
+export async function createClientSecret(
+  table: Table,
+  id: string,
+  actor: Actor,
+  options: ClientSecretOptions = {},
+): Promise<string> {
+  const { keepPreviousSeconds: seconds = 0 } = options;
+  if (!(Number.isInteger(seconds) && seconds >= 0 && seconds <= MAX_KEEP_PREVIOUS_SECONDS))
+    throw invalidField(
+      'keepPreviousSeconds',
+      `must be a whole number from 0 to ${MAX_KEEP_PREVIOUS_SECONDS}, which is 30 days`,
+    );
   await requireSetting(table, 'client', id);
   const secret = newSecret();
-  await atomically(table, async (transaction) => {
-    const action = (await transaction.get(settingKey('clientSecret', id))) ? 'rotated' : 'created';
-    stageChange(transaction, { type: 'client-secret', action, id, actor });
-    transaction.put(settingKey('clientSecret', id), { value: { id, sha256: sha256(secret) }, owner: 'command' });
-  });
+  await atomically(table, (transaction) => stageClientSecret(transaction, id, secret, actor, options));
   return secret;
 }
 
-export function removeClientSecret(table: Table, id: string, actor: Actor): Promise<void> {
-  return atomically(table, async (transaction) => {
-    if (!(await transaction.get(settingKey('clientSecret', id)))) return;
-    stageChange(transaction, { type: 'client-secret', action: 'revoked', id, actor });
-    transaction.delete(settingKey('clientSecret', id));
-  });
-}
+export const removeClientSecret = (table: Table, id: string, actor: Actor): Promise<void> =>
+  atomically(table, (transaction) => stageClientSecret(transaction, id, undefined, actor));

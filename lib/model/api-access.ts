@@ -52,5 +52,5 @@ export function apiAccessFor(
   // A refresh cannot widen a grant (RFC 6749, 6). The login granted nothing for another API, so there the list decides.
   if (api.audience === atLogin?.audience && granted.some((scope) => !atLogin.scopes?.includes(scope)))
     throw new OAuthError('invalid_scope', 'scope is wider than what was granted.');
-  return { audience: api.audience, scopes: granted };
+  return { ...api, scopes: granted };
 }

@@ -28,8 +28,9 @@ describe('an access token for an API', () => {
     const session = await newSession(world, { query, who: person('ada', { groups: ['staff'] }) });
     const keys = createLocalJWKSet(JSON.parse((await world.request('GET', '/oauth/jwks')).body));
     const { payload } = await jwtVerify(session.access_token, keys, { typ: 'at+jwt' });
-    const { iss, sub, sid, iat, exp, account_id } = session.claims;
+    const { iss, sub, sid, iat, exp, account_id, auth_time, acr } = session.claims;
     expect(payload).toEqual({
+      ...{ auth_time, acr },
       ...{ iss, sub, sid, iat, exp, account_id, aud: ORDERS.audience, client_id: 'web', scope: 'orders:read' },
       ...{ org: 'acme', connection: 'idp', profile_id: PORTAL_PROFILE, jti: expect.any(String) },
     });

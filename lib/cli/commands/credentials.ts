@@ -10,7 +10,7 @@ import { ensureKeys, replaced, retired, rotated } from '../../keys/rotation.ts';
 import { DataFolder } from '../../local/data-folder.ts';
 import { CONSOLE_ROLES } from '../../model/console.ts';
 import { describeCertificate } from '../../saml/metadata/certificates.ts';
-import { jsonOption, UsageError, wholeNumber } from '../arguments.ts';
+import { jsonOption, seconds, UsageError, wholeNumber } from '../arguments.ts';
 import { columns, report } from '../output.ts';
 import { openConfiguration, openTarget, type TargetOptions, verb, withTargetOptions } from '../target.ts';
 
@@ -18,9 +18,13 @@ type Options = TargetOptions & { json?: boolean };
 
 const LEAD_MINUTES = PUBLICATION_LEAD_MS / 60_000;
 
-async function clientSecret(id: string, options: Options): Promise<void> {
-  const secret = await (await openConfiguration(options)).configuration.createClientSecret(id);
-  if (!options.json) console.error(`The secret of ${id}. It is shown only now, and replaces any earlier one:`);
+async function clientSecret(id: string, options: Options & { keepPrevious?: number }): Promise<void> {
+  const { keepPrevious: keepPreviousSeconds } = options;
+  const secret = await (await openConfiguration(options)).configuration.createClientSecret(id, { keepPreviousSeconds });
+  const earlier = keepPreviousSeconds
+    ? `the one before works until ${new Date(Date.now() + keepPreviousSeconds * 1000).toISOString()}`
+    : 'replaces any earlier one';
+  if (!options.json) console.error(`The secret of ${id}. It is shown only now, and ${earlier}:`);
   report(options, { client: id, secret }, () => [secret]);
 }
 
@@ -75,6 +79,7 @@ export function addCredentialCommands(program: Command): void {
   withTargetOptions(program.command('client').description("manage an application's credentials").command('secret'))
     .description('make a new secret for a client, show it once and store its hash')
     .argument('<id>', 'the client')
+    .option('--keep-previous <time>', 'how long the former secret still works, like 24h (default: not at all)', seconds)
     .addOption(jsonOption())
     .action(clientSecret);
 

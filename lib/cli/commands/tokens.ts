@@ -2,7 +2,7 @@ import { type Command, Option } from 'commander';
 import { MAX_CREDENTIAL_DAYS } from '../../config/credentials.ts';
 import { type BrokerConfiguration, scimUrl } from '../../config/manage.ts';
 import { DEFAULT_LINK_DAYS } from '../../config/setup-links.ts';
-import type { Credential } from '../../store/config/credentials.ts';
+import { type Credential, KEY_SCOPES, type KeyScope } from '../../store/config/credentials.ts';
 import { wholeNumber } from '../arguments.ts';
 import { columns, report } from '../output.ts';
 import { openConfiguration, type TargetOptions, verb } from '../target.ts';
@@ -23,13 +23,11 @@ function showOnce(options: Options, made: object, introduction: string, secret: 
 }
 
 function showAll(options: Options, credentials: readonly Credential[]): void {
-  const rows = credentials.map(({ id, name = '-', readOnly, createdAt, createdBy, expiresAt }) => [
-    id,
-    readOnly ? `${name} (read-only)` : name,
-    createdAt,
-    [createdBy.type, createdBy.name].filter(Boolean).join(' '),
-    expiresAt ?? '-',
-  ]);
+  const rows = credentials.map(({ id, name = '-', readOnly, scopes = [], createdAt, createdBy, expiresAt }) => {
+    const limits = [...(readOnly ? ['read-only'] : []), ...scopes].join(', ');
+    const by = [createdBy.type, createdBy.name].filter(Boolean).join(' ');
+    return [id, limits ? `${name} (${limits})` : name, createdAt, by, expiresAt ?? '-'];
+  });
   report(options, credentials, () =>
     rows.length > 0 ? columns([['ID', 'NAME', 'MADE', 'BY', 'EXPIRES'], ...rows]) : ['None.'],
   );
@@ -59,8 +57,13 @@ export function addTokenCommands(program: Command): void {
   createIn(keys, 'an API key')
     .argument('<name>', 'its name in events and the audit trail')
     .option('--read-only', 'allow only GET requests')
-    .action(async (name: string, options: Options & { readOnly?: boolean }) => {
-      const made = await (await open(options)).createApiKey(name, options);
+    .option(
+      '--scope <scope>',
+      `allow only this part of the API: ${KEY_SCOPES.join(' or ')} (repeatable)`,
+      (scope: string, earlier: string[] = []) => [...earlier, scope],
+    )
+    .action(async (name: string, options: Options & { readOnly?: boolean; scope?: KeyScope[] }) => {
+      const made = await (await open(options)).createApiKey(name, { ...options, scopes: options.scope });
       showOnce(options, made, `The API key ${made.id}.`, made.key);
     });
   verb(keys, 'list', 'list the valid API keys').action(async (options: Options) =>

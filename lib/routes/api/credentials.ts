@@ -1,10 +1,10 @@
 import * as z from 'zod';
-import { MAX_CREDENTIAL_DAYS, MAX_NAME_LENGTH } from '../../config/credentials.ts';
+import { MAX_CREDENTIAL_DAYS, MAX_KEEP_PREVIOUS_SECONDS, MAX_NAME_LENGTH } from '../../config/credentials.ts';
 import { MAX_SECRET_LENGTH } from '../../config/idp-secret.ts';
 import { scimUrl } from '../../config/manage.ts';
 import { DEFAULT_LINK_DAYS } from '../../config/setup-links.ts';
 import { json, reply } from '../../http/replies.ts';
-import { jsonIn, type Operation, pageOf, parsed } from './operation.ts';
+import { jsonIn, type Operation, pageOf, parsed, queryIn } from './operation.ts';
 
 export const credentialSchema = z.object({
   id: z.string(),
@@ -24,6 +24,16 @@ const newToken = z.strictObject({
 const newLink = newToken.extend({
   days: newToken.shape.days.describe(`Default: ${DEFAULT_LINK_DAYS}.`),
   existingUsers: z.enum(['keep']).optional().describe('Lets the admin move the users to another IdP.'),
+});
+
+const rotation = z.object({
+  keepPreviousSeconds: z.coerce
+    .number()
+    .int()
+    .min(0)
+    .max(MAX_KEEP_PREVIOUS_SECONDS)
+    .optional()
+    .describe('How long the former secret still works. Default: not at all.'),
 });
 
 /** The routes for credentials. None makes an API key, so that revoking a leaked key is enough. */
@@ -95,9 +105,15 @@ export const credentialOperations: readonly Operation[] = [
     method: 'POST',
     path: '/clients/{id}/secret',
     summary: "Make a client's secret, in place of any earlier one. It is given only here.",
+    query: rotation,
     answers: { 201: z.object({ client: z.string(), secret: z.string() }) },
-    handle: async ({ configuration, at }) =>
-      json(201, { client: at('id'), secret: await configuration.createClientSecret(at('id')) }),
+    async handle(call) {
+      const client = call.at('id');
+      return json(201, {
+        client,
+        secret: await call.configuration.createClientSecret(client, queryIn(call, rotation)),
+      });
+    },
   },
 ];
 

@@ -7,6 +7,7 @@ import type { Broker } from '../../runtime/broker.ts';
 const STATUSES = {
   unauthorized: 401,
   read_only: 403,
+  forbidden: 403,
   not_found: 404,
   method_not_allowed: 405,
   conflict: 409,

@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import type { JWTPayload } from 'jose';
 import type { ApiAccess } from '../../model/api-access.ts';
 import { decodeRecordIds, encodeRecordIds, type Session, type SessionRecordIds } from '../../model/sessions.ts';
+import type { Api } from '../../model/settings.ts';
 import type { Claims } from './claims.ts';
 
 /**
@@ -17,16 +18,18 @@ export function userinfoTokenClaims(baseUrl: string, scope: string, session?: Se
   return { aud: `${baseUrl}/oauth/userinfo`, scope, jti: loginId ?? randomId(), trail };
 }
 
-/** What an API is told of a person. It has no groups, so that a token stays small. */
-export function claimsForApi({ org, connection, account_id, profile_id, permission_sets }: Claims): JWTPayload {
+/** What an API is told of a person. Groups and names are left out unless it lists them, so that a token stays small. */
+export function claimsForApi(claims: Claims, api: Api): JWTPayload {
+  const { org, connection, account_id, profile_id, permission_sets } = claims;
+  const listed = (api.claims ?? []).filter((name) => Object.hasOwn(claims, name)).map((name) => [name, claims[name]]);
   // A client may have a claim of its own by this name, which is a field's value and grants nothing.
   const sets = Array.isArray(permission_sets) ? permission_sets : undefined;
-  return { org, connection, account_id, profile_id, permission_sets: sets };
+  return { ...Object.fromEntries(listed), org, connection, account_id, profile_id, permission_sets: sets };
 }
 
-export function apiTokenClaims({ audience, scopes }: ApiAccess, claims: Claims, session: Session): JWTPayload {
+export function apiTokenClaims(api: ApiAccess, claims: Claims, session: Session): JWTPayload {
   const jti = `${randomId()}.${encodeRecordIds(session)}`;
-  return { aud: audience, scope: scopes.join(' ') || undefined, jti, ...claimsForApi(claims) };
+  return { ...claimsForApi(claims, api), aud: api.audience, scope: api.scopes.join(' ') || undefined, jti };
 }
 
 /** The session record IDs of a verified access token. One of release 0.1 has none. */

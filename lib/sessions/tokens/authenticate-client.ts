@@ -20,6 +20,11 @@ export const invalidClient = (): OAuthError =>
 
 export const invalidGrant = (description: string): OAuthError => new OAuthError('invalid_grant', description);
 
+function isValidSecret(secret: string, { sha256, previous = [] }: ClientSecret, now: Date): boolean {
+  const kept = previous.filter(({ until }) => until > now.getTime()).map((earlier) => earlier.sha256);
+  return [sha256, ...kept].some((hash) => hashMatches(secret, hash));
+}
+
 /** A client with a secret must present it, and one without must present none. */
 async function authenticate(
   broker: Broker,
@@ -30,7 +35,7 @@ async function authenticate(
   // The secret is not cached, so a replaced one stops working at once.
   const [client, item] = await Promise.all([broker.client(id), transaction.get(settingKey('clientSecret', id))]);
   const stored = item?.value as ClientSecret | undefined;
-  const accepted = stored ? secret !== undefined && hashMatches(secret, stored.sha256) : secret === undefined;
+  const accepted = stored ? secret !== undefined && isValidSecret(secret, stored, broker.now()) : secret === undefined;
   return client && accepted ? { client, hasSecret: stored !== undefined } : undefined;
 }
 

@@ -19,10 +19,12 @@ const INACTIVE: Introspection = { active: false };
 async function describe(broker: Broker, transaction: Transaction, token: JWTPayload): Promise<Introspection> {
   const recordIds = recordIdsOfToken(token);
   const client = await broker.client(String(token.client_id));
-  if (!recordIds || !client || !listedApi(client, token.aud)) return INACTIVE;
+  const api = client && listedApi(client, token.aud);
+  if (!recordIds || !api) return INACTIVE;
   const item = await readSession(transaction, recordIds);
-  const claims = await claimsOfSession(broker, transaction, client, item?.session, { ignoresGroups: true });
-  return claims ? { active: true, token_type: 'Bearer', ...token, ...claimsForApi(claims) } : INACTIVE;
+  const ignoresGroups = !api.claims?.includes('groups');
+  const claims = await claimsOfSession(broker, transaction, client, item?.session, { ignoresGroups });
+  return claims ? { active: true, token_type: 'Bearer', ...token, ...claimsForApi(claims, api) } : INACTIVE;
 }
 
 /** Tells a client that has a secret whether an access token for one of its APIs still holds. */

@@ -44,14 +44,14 @@ export async function signTokens(broker: Broker, client: Client, granted: Grante
   const session_expiry = session && session.validUntil / 1000;
   const exp = Math.min(iat + TOKEN_LIFETIME_SECONDS, session_expiry ?? Number.POSITIVE_INFINITY);
   const common = { iat, exp, sid: session?.sid };
-  const authentication = { auth_time: authTime, acr: session?.acr, amr: methodsOf(session?.acr), session_expiry };
+  const authentication = { auth_time: authTime, acr: session?.acr, amr: methodsOf(session?.acr) };
   const groups = client.groupsInIdToken === false ? undefined : claims.groups;
   const access =
     api && session
-      ? apiTokenClaims(api, claims, session)
+      ? { ...apiTokenClaims(api, { ...claims, session_expiry }, session), ...authentication }
       : userinfoTokenClaims(broker.baseUrl, scope, session, loginId);
   const [id_token, access_token] = await Promise.all([
-    signToken(broker, 'id', { ...claims, groups, ...common, ...authentication, aud: client.id, nonce }),
+    signToken(broker, 'id', { ...claims, groups, ...common, ...authentication, session_expiry, aud: client.id, nonce }),
     signToken(broker, 'access', { ...common, sub: claims.sub, client_id: client.id, ...access }),
   ]);
   if (groups && id_token.length > LARGE_ID_TOKEN_BYTES) broker.telemetry.warn?.(tooLarge(client, id_token.length));

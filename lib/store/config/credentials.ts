@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { isDeepStrictEqual } from 'node:util';
 import { BrokerError } from '../../base/errors.ts';
 import { hashMatches, newSecret, sha256 } from '../../base/secrets.ts';
 import { quote } from '../../base/text.ts';
@@ -26,12 +27,23 @@ const KINDS = {
 
 export type CredentialKind = keyof typeof KINDS;
 
+/** CloudFormation makes the key of a `BrokerApiKey`, as this many letters and digits. Its ID is derived from it. */
+export const GENERATED_LENGTH = 48;
+const GENERATED = new RegExp(`^[A-Za-z0-9]{${GENERATED_LENGTH}}$`);
+
+export const idOfGeneratedKey = (secret: string): string => digest('api-key', secret).slice(0, 16);
+
+export const KEY_SCOPES = ['customers', 'people'] as const;
+export type KeyScope = (typeof KEY_SCOPES)[number];
+
 /** What may be shown of a credential, which is everything but its secret. Times are ISO instants. */
 export interface Credential {
   readonly id: string;
   readonly name?: string;
   readonly connection?: string;
   readonly readOnly?: boolean;
+  /** The parts of the management API that a key reaches. A key without scopes reaches all of it. */
+  readonly scopes?: readonly KeyScope[];
   /** The operator lets this set-up link move the connection's users to another IdP. */
   readonly existingUsers?: 'keep';
   /** Where this set-up link's pages lead back to. */
@@ -41,7 +53,8 @@ export interface Credential {
   readonly expiresAt?: string;
 }
 
-export interface NewCredential extends Pick<Credential, 'name' | 'readOnly' | 'existingUsers' | 'returnUrl'> {
+export interface NewCredential
+  extends Pick<Credential, 'name' | 'readOnly' | 'scopes' | 'existingUsers' | 'returnUrl'> {
   /** The credential's ID is derived from this key, so that repeating a request makes no second credential. */
   readonly idempotencyKey?: string;
   /** The connection as it is stored now, for a SCIM token or a set-up link. */
@@ -71,6 +84,9 @@ function locate(kind: CredentialKind, id: string): { key: ItemKey; connection?: 
 const hasExpired = ({ expiresAt }: Credential, now: Date): boolean =>
   expiresAt !== undefined && Date.parse(expiresAt) <= now.getTime();
 
+/** Release 0.3 knows no scopes. So a key that has some is hashed in another way, and that release takes it for wrong. */
+const hashedForm = (secret: string, { scopes }: Credential): string => (scopes ? `scoped ${secret}` : secret);
+
 export async function addCredential(
   table: Table,
   kind: CredentialKind,
@@ -88,10 +104,43 @@ export async function addCredential(
     if (idempotencyKey && (await transaction.get(key)))
       throw new BrokerError(`The ${kind} has been made already.`, { code: 'conflict' });
     const ttl = expiresAt && epochSeconds(expiresAt);
-    transaction.put(key, { credential, sha256: sha256(secret), incarnation: connection?.incarnation, expiresAt: ttl });
+    const hash = sha256(hashedForm(secret, credential));
+    transaction.put(key, { credential, sha256: hash, incarnation: connection?.incarnation, expiresAt: ttl });
     stageChange(transaction, { type: kind, action: 'created', id, connection: connection?.id, actor });
   });
   return { ...credential, secret };
+}
+
+/**
+ * Stores a key that CloudFormation has generated, or changes what it may do. With `mustExist`, a key that an operator
+ * has revoked stays revoked, and the answer is false.
+ */
+export function putGeneratedKey(
+  table: Table,
+  secret: string,
+  terms: Pick<Credential, 'name' | 'readOnly' | 'scopes'>,
+  actor: Actor,
+  { mustExist }: { mustExist: boolean },
+): Promise<boolean> {
+  if (!GENERATED.test(secret)) throw new BrokerError("The key's secret no longer holds the value that the stack made.");
+  const id = idOfGeneratedKey(secret);
+  const key = ITEMS.apiKey.key({ shard: shardOf(), random: id });
+  return atomically(table, async (transaction) => {
+    const before = ((await transaction.get(key)) as CredentialItem | undefined)?.credential;
+    if (!before && mustExist) return false;
+    const createdAt = before?.createdAt ?? new Date().toISOString();
+    const credential: Credential = plain({ id, ...terms, createdAt, createdBy: actor });
+    if (isDeepStrictEqual(before, credential)) return true;
+    transaction.put(key, { credential, sha256: sha256(hashedForm(secret, credential)) });
+    stageChange(transaction, { type: 'api-key', action: before ? 'updated' : 'created', id, actor });
+    return true;
+  });
+}
+
+function idIn(kind: CredentialKind, secret: string): string {
+  const { prefix } = KINDS[kind];
+  if (secret.startsWith(prefix)) return secret.slice(prefix.length, secret.lastIndexOf('.'));
+  return kind === 'api-key' && GENERATED.test(secret) ? idOfGeneratedKey(secret) : '';
 }
 
 /** A draft that lists no domain has yet to prove one. Until it does, it reaches no address in an org that it shares. */
@@ -112,13 +161,13 @@ export async function verifyCredential(
   secret: string,
   now: Date,
 ): Promise<{ credential: Credential; connection?: Connection } | undefined> {
-  const { prefix } = KINDS[kind];
-  const place = secret.startsWith(prefix) && locate(kind, secret.slice(prefix.length, secret.lastIndexOf('.')));
+  const place = locate(kind, idIn(kind, secret));
   if (!place) return undefined;
   const owners = place.connection ? [entryKey({ kind: 'connection', id: place.connection })] : [];
   const items = await table.getMany([place.key, ...owners]);
   const item = items.find(({ pk }) => pk === place.key.pk) as CredentialItem | undefined;
-  if (!item || !hashMatches(secret, item.sha256) || hasExpired(item.credential, now)) return undefined;
+  if (!item || hasExpired(item.credential, now)) return undefined;
+  if (!hashMatches(hashedForm(secret, item.credential), item.sha256)) return undefined;
   const connection = (items.find((other) => other !== item) as EntryItem | undefined)?.state.value as
     | Connection
     | undefined;

@@ -1,4 +1,6 @@
 import type { CloudFormationCustomResourceEvent, Context } from 'aws-lambda';
+import { apiKeyResource, clientResource } from '../lib/aws/application-resources.ts';
+import { RESOURCE_TYPES } from '../lib/aws/contract.ts';
 import { answerCloudFormation } from '../lib/aws/custom-resource.ts';
 import { deployedKeyStore, deployedTable } from '../lib/aws/environment.ts';
 import { logger } from '../lib/aws/observability.ts';
@@ -16,11 +18,13 @@ const FETCH_BUDGET_MS = 90_000;
 
 export function handler(event: CloudFormationCustomResourceEvent, context: Context): Promise<void> {
   return answerCloudFormation(event, context, async (deadline) => {
-    // The table and the keys outlive the stack.
-    if (event.RequestType === 'Delete') return [];
     const table = deployedTable().until(deadline);
-    if (event.ResourceType === 'Custom::JitBrokerRouting') return reindex(table).then(() => []);
-    if (event.ResourceType === 'Custom::JitBrokerLookups') return restartIndexes(table).then(() => []);
+    if (event.ResourceType === RESOURCE_TYPES.client) return clientResource(table, event);
+    if (event.ResourceType === RESOURCE_TYPES.apiKey) return apiKeyResource(table, event);
+    // The table and the keys outlive the stack.
+    if (event.RequestType === 'Delete') return {};
+    if (event.ResourceType === RESOURCE_TYPES.routing) return reindex(table).then(() => ({}));
+    if (event.ResourceType === RESOURCE_TYPES.indexes) return restartIndexes(table).then(() => ({}));
     const keyStore = deployedKeyStore();
     await publishSealingKey(table, keyStore, await ensureKeys(keyStore));
     const previous = event.RequestType === 'Update' ? event.OldResourceProperties?.Configuration : undefined;
@@ -32,6 +36,6 @@ export function handler(event: CloudFormationCustomResourceEvent, context: Conte
       fetchUntil: Date.now() + FETCH_BUDGET_MS,
     });
     logger.info('Configuration applied', { entries, warnings });
-    return warnings;
+    return { warnings };
   });
 }

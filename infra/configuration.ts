@@ -13,11 +13,11 @@ import type { Settings } from './props.ts';
 const MAX_BYTES = 100_000;
 
 /**
- * Writes the configuration as JSON in plain ASCII. CloudFormation would turn other characters into question marks, and
+ * Writes a value as JSON in plain ASCII. CloudFormation would turn other characters into question marks, and
  * would expand `{{resolve:…}}`.
  */
-export function forTemplate(configuration: Configuration): string {
-  return JSON.stringify(configuration).replace(
+export function forTemplate(value: object): string {
+  return JSON.stringify(value).replace(
     /[^\x20-\x7e]|\{(?=\{)/g,
     (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`,
   );
@@ -30,7 +30,7 @@ export function checkedConfiguration(
 ): Configuration {
   if (Token.isUnresolved(JSON.stringify(given))) {
     throw new BrokerError(
-      'The configuration is checked at synth, so it cannot hold values that are only known at deploy.',
+      'The configuration is checked at synth, so it cannot hold values that are only known at deploy. A BrokerClient can.',
     );
   }
   const { configuration, warnings } =

@@ -4,10 +4,11 @@ import type { IDistribution } from 'aws-cdk-lib/aws-cloudfront';
 import type { ITable } from 'aws-cdk-lib/aws-dynamodb';
 import { type IEventBus, Rule, Schedule } from 'aws-cdk-lib/aws-events';
 import { LambdaFunction as InvokeFunction } from 'aws-cdk-lib/aws-events-targets';
+import type { IRole } from 'aws-cdk-lib/aws-iam';
 import type { Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
 import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
 import { Construct } from 'constructs';
-import { STACK_OUTPUTS } from '../lib/aws/contract.ts';
+import { RESOURCE_TYPES, STACK_OUTPUTS } from '../lib/aws/contract.ts';
 import { relyingParty } from '../lib/model/oidc-idp.ts';
 import type { Configuration } from '../lib/model/settings.ts';
 import { serviceProvider } from '../lib/saml/metadata/service-provider.ts';
@@ -25,6 +26,17 @@ import { TableBackup } from './table-backup.ts';
 
 /** Only this many connections get outputs of their own, because a stack may have only 200 outputs. */
 const MAX_CONNECTION_OUTPUTS = 25;
+
+/** What `BrokerClient` and `BrokerApiKey` need of a broker. It is kept apart from the construct's public members. */
+export interface Setup {
+  readonly functionArn: string;
+  readonly roleArn: string;
+  /** The resource that stores the broker's configuration. */
+  readonly applied: Construct;
+}
+
+const setups = new WeakMap<JitBroker, Setup>();
+export const setupOf = (broker: JitBroker): Setup | undefined => setups.get(broker);
 
 /** A SAML identity broker: its HTTP API, functions, table, keys, change events and alarms. */
 export class JitBroker extends Construct {
@@ -120,7 +132,7 @@ export class JitBroker extends Construct {
     // Reindexing runs before new code serves requests, so that the code routes by whatever release 0.1 wrote last, also
     // after a rollback to that release.
     const routing = new CustomResource(this, 'Routing', {
-      resourceType: 'Custom::JitBrokerRouting',
+      resourceType: RESOURCE_TYPES.routing,
       serviceToken: setup.functionArn,
       serviceTimeout: Duration.minutes(10),
       properties: deployment,
@@ -128,7 +140,7 @@ export class JitBroker extends Construct {
     routing.node.addDependency(setup);
     for (const lambda of [acs, web, management]) lambda.node.defaultChild?.node.addDependency(routing);
     const applied = new CustomResource(this, 'Configuration', {
-      resourceType: 'Custom::JitBrokerSetup',
+      resourceType: RESOURCE_TYPES.configuration,
       serviceToken: setup.functionArn,
       serviceTimeout: Duration.minutes(10),
       properties: { Configuration: forTemplate(configuration), ...deployment },
@@ -139,7 +151,7 @@ export class JitBroker extends Construct {
     // The lookups are built once the code of an earlier release, which writes none, has been replaced. A rollback to
     // such a release deletes this resource, so the next upgrade builds them again. Other deploys do not call it.
     new CustomResource(this, 'Lookups', {
-      resourceType: 'Custom::JitBrokerLookups',
+      resourceType: RESOURCE_TYPES.indexes,
       serviceToken: setup.functionArn,
       serviceTimeout: Duration.minutes(10),
       properties: { Table: TABLE_NAME },
@@ -160,6 +172,7 @@ export class JitBroker extends Construct {
       alarmTopic: settings.alarmTopic,
     });
 
+    setups.set(this, { functionArn: setup.functionArn, roleArn: (setup.role as IRole).roleArn, applied });
     this.url = url;
     this.api = api;
     this.domainName = domainName;

@@ -129,12 +129,12 @@ const KNOWN: Record<keyof JitBrokerProps, true> = {
   backup: true,
 };
 
-const isWhole = (value: number, max = Number.POSITIVE_INFINITY): boolean =>
+export const isWhole = (value: number, max = Number.POSITIVE_INFINITY): boolean =>
   Number.isInteger(value) && value >= 1 && value <= max;
 const fits = (text: string | undefined, pattern: RegExp): boolean =>
   typeof text === 'string' && (Token.isUnresolved(text) || pattern.test(text));
 
-const unknownKeys = (prop: string, value: object, known: readonly string[]): string[] =>
+export const unknownKeys = (prop: string, value: object, known: readonly string[]): string[] =>
   Object.keys(value)
     .filter((name) => !known.includes(name))
     .map((name) => `${prop}${name} is not a prop. They are: ${known.join(', ')}.`);

@@ -28,6 +28,15 @@ export type MetricName =
   | 'NewRefreshFailures'
   | 'NewExpiringCertificates';
 
+/** The custom resources that the Setup function serves. */
+export const RESOURCE_TYPES = {
+  routing: 'Custom::JitBrokerRouting',
+  configuration: 'Custom::JitBrokerSetup',
+  indexes: 'Custom::JitBrokerLookups',
+  client: 'Custom::JitBrokerClient',
+  apiKey: 'Custom::JitBrokerApiKey',
+} as const;
+
 export const EVENT_SOURCE = 'jit-broker';
 
 /** The outputs that `--stack` reads. The CDK puts the construct's path in front of each and a hash behind. */

@@ -4,8 +4,13 @@ import { messageOf } from '../base/errors.ts';
 import { shorten } from '../base/text.ts';
 import { logError } from './observability.ts';
 
-/** The resource's ID never changes, so that CloudFormation never deletes an "old" resource after an update. */
-const PHYSICAL_ID = 'jit-broker-setup';
+export interface ResourceOutcome {
+  /** Default: the one that the resource has. A new one makes CloudFormation delete the old resource afterwards. */
+  readonly physicalId?: string;
+  readonly warnings?: readonly string[];
+}
+
+const DEFAULT_PHYSICAL_ID = 'jit-broker-setup';
 const ATTEMPTS = 4;
 /** Time kept back from the work, which is enough for every attempt to answer. */
 const RESERVE_MS = 45_000;
@@ -23,23 +28,26 @@ function summaryOf(warnings: readonly string[]): string {
 export async function answerCloudFormation(
   event: CloudFormationCustomResourceEvent,
   context: Context,
-  work: (deadline: number) => Promise<readonly string[]>,
+  work: (deadline: number) => Promise<ResourceOutcome>,
 ): Promise<void> {
   const remainingMs = context.getRemainingTimeInMillis();
   const deadline = Date.now() + Math.max(remainingMs - RESERVE_MS, remainingMs / 2);
+  const PhysicalResourceId = 'PhysicalResourceId' in event ? event.PhysicalResourceId : DEFAULT_PHYSICAL_ID;
   const outcome = await work(deadline).then(
-    (warnings) => ({ Status: 'SUCCESS', Data: { Warnings: summaryOf(warnings) } }),
+    ({ physicalId = PhysicalResourceId, warnings = [] }) => ({
+      Status: 'SUCCESS',
+      PhysicalResourceId: physicalId,
+      Data: { Warnings: summaryOf(warnings) },
+    }),
     (error) => {
       logError('The setup failed', error);
       // The reason is shortened, because the whole answer may have only 4,096 bytes.
-      return { Status: 'FAILED', Reason: shorten(messageOf(error), 800) };
+      return { Status: 'FAILED', PhysicalResourceId, Reason: shorten(messageOf(error), 800) };
     },
   );
   const { StackId, RequestId, LogicalResourceId, ResponseURL } = event;
   // The body is bytes, so that `fetch` sends no content type. The URL is signed for a request without one.
-  const body = Buffer.from(
-    JSON.stringify({ ...outcome, StackId, RequestId, LogicalResourceId, PhysicalResourceId: PHYSICAL_ID }),
-  );
+  const body = Buffer.from(JSON.stringify({ ...outcome, StackId, RequestId, LogicalResourceId }));
   for (let attempt = 1; attempt <= ATTEMPTS; attempt++) {
     const response = await fetch(ResponseURL, { method: 'PUT', body, signal: AbortSignal.timeout(10_000) }).catch(
       () => undefined,

@@ -1,3 +1,4 @@
+import { BrokerError } from '../base/errors.ts';
 import {
   type Actor,
   changedKeys,
@@ -102,7 +103,7 @@ function summary({ kind, id, before, after }: EntryOutcome, lost: Map<string, st
 }
 
 /** Warns where a deploy did not get its way, because an operator had changed or removed the entry. */
-function pinWarnings({ declared, ...name }: Wanted, after: State): string[] {
+export function pinWarnings({ declared, ...name }: Wanted, after: State): string[] {
   const handBack = "To hand it back to the stack, apply the stack's entry with the command.";
   if (!after?.value) return [`The ${nameOfEntry(name)} is not stored, since an operator removed it. ${handBack}`];
   const kept = differences(withAdminPart(inScope(declared, after.assignedScope), after), declaredOf(after.value));
@@ -152,6 +153,8 @@ function ownedState(
 }
 
 function nextState(entry: Wanted, current: State, idp: IdentityProvider | undefined, options: ApplyOptions): State {
+  const resource = options.owner === 'stack' && current?.stack?.resource;
+  if (resource) throw new BrokerError(`The ${nameOfEntry(entry)} belongs to the BrokerClient ${resource}.`);
   const resolved = isClient(entry.declared)
     ? withBackchannelGuard(entry.declared, current, options)
     : withIssuerGuard(withFetchedIdp(entry.declared, current, idp), current, options);

@@ -87,7 +87,11 @@ function checkPrecondition(
  * entries that it refers to, since all customers would contend for those. So two conflicting changes can both commit,
  * but each checks afterwards, and at least one of them sees the other.
  */
-async function checkOrUndo({ table, actor }: Editor, outcome: EntryOutcome, check: () => Promise<void>): Promise<void> {
+export async function checkOrUndo(
+  { table, actor }: Editor,
+  outcome: EntryOutcome,
+  check: () => Promise<void>,
+): Promise<void> {
   try {
     await check();
   } catch (error) {

@@ -11,7 +11,7 @@ import type { PageQuery } from '../store/records/record-pages.ts';
 import type { Table } from '../store/table/table.ts';
 import { type AddedCustomer, addCustomer } from './add-customer.ts';
 import { type ConnectionActivity, type ConnectionStatus, readStatus, statusOf } from './connection-status.ts';
-import { createClientSecret, createCredential, listCredentials } from './credentials.ts';
+import { type ClientSecretOptions, createClientSecret, createCredential, listCredentials } from './credentials.ts';
 import {
   type Editor,
   type Precondition,
@@ -82,10 +82,13 @@ export interface BrokerConfiguration {
   disable(connection: string): Promise<ConnectionStatus>;
   enable(connection: string): Promise<ConnectionStatus>;
   /** Creates a client's secret, in place of any earlier one. Like a key or a token, it is given only here. */
-  createClientSecret(client: string): Promise<string>;
+  createClientSecret(client: string, options?: ClientSecretOptions): Promise<string>;
   /** Stores the client secret that a connection's OpenID Connect IdP has issued. Nothing gives it back. */
   setConnectionSecret(connection: string, secret: NewIdpSecret): Promise<SecretStatus>;
-  createApiKey(name: string, options?: { readOnly?: boolean; days?: number }): Promise<Credential & { key: string }>;
+  createApiKey(
+    name: string,
+    options?: Pick<Credential, 'readOnly' | 'scopes'> & { days?: number },
+  ): Promise<Credential & { key: string }>;
   apiKeys(): Promise<Credential[]>;
   revokeApiKey(id: string): Promise<Credential>;
   createScimToken(
@@ -147,10 +150,15 @@ export function configurationOf(sharedTable: Table, caller: Omit<Editor, 'table'
     status: (id) => readStatus(table, id),
     disable: async (id) => statusOf(await setHold(editor, id, true)),
     enable: async (id) => statusOf(await setHold(editor, id, false)),
-    createClientSecret: (client) => createClientSecret(table, client, actor),
+    createClientSecret: (client, options) => createClientSecret(table, client, actor, options),
     setConnectionSecret: (connection, secret) => setIdpSecret(table, connection, secret, actor),
-    async createApiKey(name, { readOnly = false, days } = {}) {
-      const { secret, ...credential } = await createCredential(table, 'api-key', { name, readOnly, days }, actor);
+    async createApiKey(name, { readOnly = false, scopes, days } = {}) {
+      const { secret, ...credential } = await createCredential(
+        table,
+        'api-key',
+        { name, readOnly, scopes, days },
+        actor,
+      );
       return { ...credential, key: secret };
     },
     apiKeys: () => listCredentials(table, 'api-key'),

@@ -68,7 +68,7 @@ export async function planPrune(
         current && mayPrune(by, { kind, id }, current) ? removed(current, by === 'stack' ? by : 'prune') : current;
       changes.unshift({ kind, id, decide });
     } else if (by === 'command') fromApi++;
-    else if (kind !== 'org' && (state.stack ? !state.stack.dropped : previous.has(name))) {
+    else if (kind !== 'org' && !state.stack?.resource && (state.stack ? !state.stack.dropped : previous.has(name))) {
       warnings.push(`The stack no longer lists the ${name}, but it stays, since an operator took it over. ${remedy}`);
       changes.unshift({ kind, id, decide: markDropped });
     }

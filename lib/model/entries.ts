@@ -53,6 +53,8 @@ export interface StackState {
   readonly declared: Declared;
   /** What operators have changed since, as `key`, or as `key/element` in a list of texts. ownership.ts has the rule. */
   readonly pins: readonly string[];
+  /** The `BrokerClient` that declares the entry, by its stack and logical ID. Otherwise the broker's stack does. */
+  readonly resource?: string;
   /** An operator removed the entry, so no deploy brings it back. */
   readonly removed?: true;
   /** The stack no longer lists the entry, and a deploy has already warned that it stays. */

@@ -236,8 +236,13 @@ export const ITEMS = {
   refreshNotice: kind('refresh', 'notice#{connection}', { access: REFRESH, expires: after('its write', 7 * DAY) }),
 
   /** The hashes of secrets that the broker has given out. */
-  clientSecret: kind('config#clientSecret', '{id}', { access: { read: ['web', 'api'], write: ['api'] } }),
-  apiKey: kind('apiKey#{shard}', '#{random}', { access: { read: ['api'] }, expires: after('its end, if it has one') }),
+  clientSecret: kind('config#clientSecret', '{id}', {
+    access: { read: ['web', 'api', 'setup'], write: ['api', 'setup'] },
+  }),
+  apiKey: kind('apiKey#{shard}', '#{random}', {
+    access: { read: ['api', 'setup'], write: ['setup'] },
+    expires: after('its end, if it has one'),
+  }),
   scimToken: kind('scimToken#{shard}', '{connection}#{random}', {
     access: { read: ['api', 'scim', 'setup'], query: ['api', 'setup'], write: ['api', 'setup'] },
     expires: after('its end, if it has one'),

@@ -38,6 +38,8 @@ export interface RecordItem extends Item {
   readonly sessionEpoch?: string;
   /** The `Subject` that an erased user had, for the logout tokens that follow the erasure. */
   readonly subject?: string;
+  /** The names that the person had before, latest last, so that their erasure finds the history under those too. */
+  readonly formerNames?: readonly string[];
   /** An erasure drops this, and so does a write by release 0.3 or an earlier one. */
   readonly history?: RecordHistory;
 }
@@ -79,6 +81,17 @@ export function readRecordItem(
   return transaction.get(recordKey(org, kind, id)) as Promise<RecordItem | undefined>;
 }
 
+/** A record as this commit would leave it. */
+export async function stagedRecord(
+  transaction: Transaction,
+  org: string,
+  kind: RecordKind,
+  id: string,
+): Promise<DirectoryRecord | undefined> {
+  const key = recordKey(org, kind, id);
+  return ((transaction.staged(key) ?? (await transaction.get(key))) as RecordItem | undefined)?.record;
+}
+
 /** The `sub` of a user's tokens. */
 export const subjectIn = ({ id, record, subject }: RecordItem): string =>
   (record ? (record.Subject as string | undefined) : subject) ?? id;
@@ -109,6 +122,19 @@ export function openChangeSet(transaction: Transaction, org: string): ChangeSet 
   return new ChangeSet(sourceOf(transaction, org));
 }
 
+const NAMING_FIELDS = ['Username', 'Email', 'FederationIdentifier', 'ScimUserName', 'ScimExternalId'];
+const FORMER_NAMES_KEPT = 20;
+
+/** The values by which a history entry can name the person of a user or a contact. */
+export const namesIn = (record: DirectoryRecord | undefined): string[] =>
+  NAMING_FIELDS.map((field) => record?.[field]).filter((name) => typeof name === 'string');
+
+function formerNamesAfter(stored: RecordItem | undefined, after: DirectoryRecord | undefined): string[] | undefined {
+  const known = new Set([...(stored?.formerNames ?? []), ...namesIn(stored?.record)]);
+  const former = [...known].filter((name) => !namesIn(after).includes(name));
+  return after && former.length > 0 ? former.slice(-FORMER_NAMES_KEPT) : undefined;
+}
+
 export function stageChangeSet(
   transaction: Transaction,
   org: string,
@@ -126,7 +152,19 @@ export function stageChangeSet(
     const kept = endsSessions(before, after, changeSet.isRenamed(id)) ? undefined : stored?.sessionEpoch;
     const sessionEpoch = kind === 'User' ? (kept ?? transaction.rev) : undefined;
     const subject = after ? undefined : before?.Subject;
-    transaction.put(key, { org, kind, id, version, record: after, listed, sessionEpoch, subject, history });
+    const formerNames = formerNamesAfter(stored, after);
+    transaction.put(key, {
+      org,
+      kind,
+      id,
+      version,
+      record: after,
+      listed,
+      sessionEpoch,
+      subject,
+      formerNames,
+      history,
+    });
     stageRecordIndex(transaction, org, { kind, id, before, after });
     if (kind === 'User' && after && !before) stageNewSubject(transaction, String(after.Subject ?? id), { org, id });
     if (listed !== userListOf(before) || listed !== stored?.listed)

@@ -90,6 +90,7 @@ export function addTokenCommands(program: Command): void {
   createIn(links, 'a set-up link', String(DEFAULT_LINK_DAYS))
     .argument('<connection>', 'the connection that it sets up')
     .option('--name <text>', 'a name to recognise it by')
+    .option('--return-url <url>', "where the pages lead back to, on an origin of one of the connection's clients")
     .addOption(new Option('--existing-users <choice>', 'let the admin move the users to another IdP').choices(['keep']))
     .action(async (connection: string, options: Options & { name?: string; existingUsers?: 'keep' }) => {
       const { target, configuration } = await openConfiguration(options);

@@ -13,6 +13,7 @@ export const credentialSchema = z.object({
   createdAt: z.iso.datetime(),
   createdBy: z.object({ type: z.string(), id: z.string().optional(), name: z.string().optional() }),
   expiresAt: z.iso.datetime().optional(),
+  returnUrl: z.string().optional(),
   existingUsers: z.enum(['keep']).optional(),
 });
 
@@ -22,6 +23,10 @@ const newToken = z.strictObject({
 });
 
 const newLink = newToken.extend({
+  returnUrl: z
+    .string()
+    .optional()
+    .describe("Where the pages lead back to, on an origin of one of the customer's clients."),
   days: newToken.shape.days.describe(`Default: ${DEFAULT_LINK_DAYS}.`),
   existingUsers: z.enum(['keep']).optional().describe('Lets the admin move the users to another IdP.'),
 });

@@ -29,6 +29,12 @@ async function openOidcTest(broker: Broker, connectionId: string, id: string): P
   return test && isOidc(test.connection) ? (test as OidcTest) : undefined;
 }
 
+function failedResult(broker: Broker, error: unknown): TestSignInResult {
+  if (!(error instanceof OidcRefusal)) throw error;
+  const checks = [{ name: error.check, ok: false, summary: error.summary }];
+  return { time: broker.now().toISOString(), passed: false, checks };
+}
+
 export async function testSignInRequest(
   broker: Broker,
   connectionId: string,
@@ -37,9 +43,14 @@ export async function testSignInRequest(
 ): Promise<Outgoing> {
   const test = await openOidcTest(broker, connectionId, id);
   if (!test) throw testSignInIsOver();
-  return {
-    url: await authorizationUrl(await flowOf(broker, test.connection, requestSecrets(connectionId, id, browser))),
-  };
+  try {
+    const flow = await flowOf(broker, test.connection, requestSecrets(connectionId, id, browser));
+    return { url: await authorizationUrl(flow) };
+  } catch (error) {
+    // An IdP that is down fails the test, and the admin is shown why on its page.
+    await saveTestSignInResult(broker, test, failedResult(broker, error));
+    return { url: `${broker.baseUrl}/setup/${connectionId}/test` };
+  }
 }
 
 async function resultOf(
@@ -59,8 +70,7 @@ async function resultOf(
     const checks = PASSED.map(([name, summary]) => ({ name, ok: true, summary }));
     return { time, passed: shown.records !== undefined, checks, ...shown };
   } catch (error) {
-    if (!(error instanceof OidcRefusal)) throw error;
-    return { time, passed: false, checks: [{ name: error.check, ok: false, summary: error.summary }] };
+    return failedResult(broker, error);
   }
 }
 

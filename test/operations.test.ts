@@ -46,6 +46,7 @@ const OPERATIONS = [
   ['user end-session', 'endSession', 'endUserSession'],
   ['user relink', 'relink', 'relinkUser'],
   ['user permission-sets', 'permissionSets, setPermissionSets', 'getPermissionSets, setPermissionSets'],
+  ['user access', 'access', 'getUserAccess'],
   ['user resolve', 'resolvePush', 'resolveUserPush'],
   ['user erase', 'erase', 'eraseUser'],
   ['contact remove', 'removeContact', 'removeContact'],

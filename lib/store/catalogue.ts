@@ -275,7 +275,7 @@ export const ITEMS = {
   }),
   /** A test sign-in: the exact connection under test, and then the result. */
   testSignIn: kind('trial#{shard}', '{hash}', {
-    access: { read: ['acs', 'web', 'api'], query: ['api'], write: ['acs', 'api'] },
+    access: { read: ['acs', 'web', 'api'], query: ['api'], write: ['acs', 'web', 'api'] },
     expires: after('its result is no longer shown'),
     personal: 'erased',
   }),

@@ -47,3 +47,7 @@ export function inScope<T extends Declared>(declared: T, scope: string | undefin
   const takesIt = scope && isConnection<Declared>(declared) && declared.identityScope === declared.id;
   return takesIt ? { ...declared, identityScope: scope } : declared;
 }
+
+/** Whether a successor has the removed connection's issuer, as all of JumpCloud's customers do. */
+export const isSharedIssuer = (current: State, { idp }: DeclaredConnection): boolean =>
+  idp?.entityId !== undefined && idp.entityId === current?.formerTrust?.entityId;

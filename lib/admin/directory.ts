@@ -16,6 +16,7 @@ import { findLogin, type HistoryQuery } from '../store/logins/history.ts';
 import type { LoginRecord } from '../store/logins/logins.ts';
 import { inDirectory, listRecords, type ReadOptions, withSystemFields } from '../store/records/directory.ts';
 import { type ExternalIdIndex, indexExternalIds } from '../store/records/external-id-index.ts';
+import { stageMove } from '../store/records/moves.ts';
 import type { Page } from '../store/records/record-pages.ts';
 import type { PushRecord } from '../store/scim/push-history.ts';
 import type { Table } from '../store/table/table.ts';
@@ -121,7 +122,11 @@ export async function directoryOf(
     endSession: (user, sid) => endSession(table, orgId, user, sid),
     async relink(user, { connection, federationId }) {
       const [settings, current] = await Promise.all([requireSetting(table, 'connection', connection), org()]);
-      const relinked = await change((changeSet) => relink(changeSet, current, user, settings, federationId));
+      const relinked = await inDirectory(table, orgId, async (changeSet, transaction) => {
+        const moved = await relink(changeSet, current, user, settings, federationId);
+        await stageMove(transaction, settings, moved.Id, { counts: true });
+        return moved;
+      });
       await leaveGroupsOfOthers(table, orgId, relinked);
       return relinked;
     },

@@ -9,6 +9,7 @@ import { findField, REQUIRED_FIELDS } from '../provisioning/records/fields.ts';
 import { keysOf, labelOfKey, nameOfKey, uniqueKey } from '../provisioning/records/unique-keys.ts';
 import { checkPortalUser } from '../provisioning/records/user-rules.ts';
 import { type FieldInput, parseFields, textsOf } from '../provisioning/records/values.ts';
+import { withIdentity } from '../provisioning/relink.ts';
 import { NOT_MANAGED } from '../provisioning/scim-managed.ts';
 import { lookUpOne } from './references.ts';
 
@@ -125,13 +126,7 @@ export async function relink(
       `The user ${other.id} already has the federation ID ${quote(federationId)}. Relink or erase them first.`,
       { code: 'conflict' },
     );
-  // A move to another scope ends SCIM's management, since one IdP's pushes say nothing about the user at another.
-  const unmanaged = stored.IdentityScope === connection.identityScope ? {} : NOT_MANAGED;
-  const user = patched(stored, {
-    ...unmanaged,
-    IdentityScope: connection.identityScope,
-    FederationIdentifier: federationId,
-  });
+  const user = withIdentity(stored, connection, federationId);
   await changeSet.put('User', user);
   return user;
 }

@@ -25,7 +25,7 @@ const after = (moment: string, ms?: number): Declaration['expires'] => ({ after:
 
 /** IAM tells items apart only by the start of their partition key, so kinds that share a prefix share their access. */
 const MATCH: Access = {
-  read: ['acs', 'api', 'scim', 'setup'],
+  read: ['acs', 'api', 'scim', 'setup', 'publish'],
   query: ['api', 'scim', 'setup'],
   write: ['acs', 'api', 'scim', 'setup'],
 };
@@ -56,7 +56,7 @@ export const ITEMS = {
   /** A user, contact or account. An erased one leaves only its ID. */
   record: kind('record#{org}#{kind}#{shard}', '{hash}', {
     access: {
-      read: ['acs', 'web', 'api', 'scim', 'setup', 'logout'],
+      read: ['acs', 'web', 'api', 'scim', 'setup', 'logout', 'publish'],
       query: ['api', 'scim', 'setup'],
       write: ['acs', 'api', 'scim'],
     },

@@ -9,6 +9,7 @@ import { listLogins } from '../store/logins/history.ts';
 import type { LoginRecord } from '../store/logins/logins.ts';
 import type { Table } from '../store/table/table.ts';
 import { type SecretStatus, secretStatus } from './idp-secret.ts';
+import { type SetupStep, setupStepOf } from './setup-progress.ts';
 
 export interface ConnectionStatus extends SecretStatus {
   readonly id: string;
@@ -23,11 +24,13 @@ export interface ConnectionStatus extends SecretStatus {
   readonly pinned?: readonly string[];
 }
 
-/** Each is absent if there was none for as long as history is kept. Times are ISO instants. */
+/** The latest login and request are absent if there was none for as long as history is kept. Times are ISO instants. */
 export interface ConnectionActivity {
   readonly latestLogin?: Pick<LoginRecord, 'id' | 'time' | 'outcome'>;
   /** `token` is the ID of the SCIM token. A request that only read counts too. */
   readonly latestScimRequest?: { readonly time: string; readonly token: string };
+  /** `step` is what the customer's admin has to do next with their set-up link. */
+  readonly setup: { readonly step: SetupStep };
 }
 
 export function statusOf({ value, owner, stack }: EntryState<'connection'>): ConnectionStatus {
@@ -51,15 +54,16 @@ export async function readStatus(table: Table, id: string): Promise<ConnectionSt
   const connection = state.value as Connection;
   // An earlier connection of the same ID may have been another customer's.
   const since = new Date(bornAt(connection));
-  const [[login], requests, secret] = await Promise.all([
+  const [[login], requests, secret, step] = await Promise.all([
     listLogins(table, id, { since, limit: 1 }, new Date()),
     latestRequests(table, connection),
     secretStatus(table, connection),
+    setupStepOf(table, { live: connection, admin: state.admin }),
   ]);
   const [latestScimRequest] = [...requests]
     .map(([token, time]) => ({ time, token }))
     .filter(({ time }) => time >= since.toISOString())
     .sort((a, b) => b.time.localeCompare(a.time));
   const latestLogin = login && { id: login.id, time: login.time, outcome: login.outcome };
-  return { ...statusOf(state), ...secret, latestLogin, latestScimRequest };
+  return { ...statusOf(state), ...secret, latestLogin, latestScimRequest, setup: { step } };
 }

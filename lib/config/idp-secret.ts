@@ -43,7 +43,7 @@ export async function publishSealingKey(table: Table, store: KeyStore, stored: K
   if ((await readSealingKey(table))?.kid !== key.kid) await saveSealingKey(table, key);
 }
 
-function instantOf(text: unknown): string {
+export function instantOf(text: unknown): string {
   const day = /^(\d{4}-\d\d-\d\d)(T[\d:.]+(Z|[+-]\d\d:\d\d))?$/.exec(typeof text === 'string' ? text : '')?.[1];
   const instant = new Date(String(text)).toJSON();
   // JavaScript reads 30 February as a day in March.

@@ -1,10 +1,10 @@
 import { isPublicMailDomain } from '../base/domains.ts';
 import { BrokerError, type FieldProblem, invalidField } from '../base/errors.ts';
 import { quote, sameText } from '../base/text.ts';
-import { isSecureUrl } from '../base/urls.ts';
-import { domainsOf } from '../model/access.ts';
+import { isSecureUrl, isWebUrl } from '../base/urls.ts';
+import { domainsOf, mayUse, originsOf } from '../model/access.ts';
 import type { Actor } from '../model/entries.ts';
-import type { Connection } from '../model/settings.ts';
+import type { Client, Connection } from '../model/settings.ts';
 import { canonicalId } from '../provisioning/records/ids.ts';
 import { noSuchEntry, readSetting } from '../store/config/configuration.ts';
 import type { Credential } from '../store/config/credentials.ts';
@@ -18,6 +18,7 @@ import { createCredential } from './credentials.ts';
 import { missingFences } from './warnings/fence-warnings.ts';
 
 export const DEFAULT_LINK_DAYS = 7;
+const MAX_RETURN_URL_LENGTH = 2048;
 
 export interface SetupLinkOptions {
   /** A label by which people recognise the link. */
@@ -28,6 +29,8 @@ export interface SetupLinkOptions {
   readonly baseUrl?: string;
   /** Lets the admin move to another IdP, which must know the connection's users by the same federation IDs. */
   readonly existingUsers?: 'keep';
+  /** Where the pages lead back to. It must be on an origin of one of the connection's clients. */
+  readonly returnUrl?: string;
 }
 
 export type SetupLink = Credential & { readonly url: string; readonly expiresAt: string };
@@ -112,6 +115,8 @@ async function otherAccounts(table: Table, connection: Connection): Promise<Fiel
 export async function isolationProblems(table: Table, connection: Connection): Promise<FieldProblem[]> {
   const { org, draft } = connection;
   if (connection.console) return [{ field: 'console', message: 'lets whoever chooses the IdP in to the console' }];
+  if (connection.provisioning === 'byProfile')
+    return [{ field: 'provisioning', message: 'is byProfile, with which the IdP can make staff users' }];
   if (!(await sharesOrg(table, connection)))
     return [...publicDomains(connection), ...(await otherAccounts(table, connection))];
   const missing = missingFences(connection)
@@ -140,11 +145,30 @@ export async function publicUrl(table: Table, given: string | undefined): Promis
   return baseUrl.replace(/\/+$/, '');
 }
 
+/** The clients that may use a connection, or with a `limit` about that many of them. */
+export async function clientsOf(table: Table, connection: Connection, limit?: number): Promise<Client[]> {
+  const named = [connection.client ?? [], connection.usedBy ?? []].flat().slice(0, limit);
+  const ids = [...named, ...(await referrers(table, 'connections', connection.id, limit))];
+  return (await readValues(table, 'client', ids)).filter((client) => mayUse(client, connection));
+}
+
+/** The pages carry the application's branding, so they may lead only to the application. */
+async function checkedReturnUrl(table: Table, connection: Connection, given: unknown): Promise<string | undefined> {
+  if (given === undefined) return undefined;
+  const origins = new Set((await clientsOf(table, connection)).flatMap(originsOf));
+  const url = typeof given === 'string' && isWebUrl(given) ? new URL(given) : undefined;
+  if (!url || !origins.has(url.origin) || url.username || url.password)
+    throw invalidField('returnUrl', `must be on an origin of one of its clients: ${[...origins].join(', ') || 'none'}`);
+  if (url.href.length > MAX_RETURN_URL_LENGTH)
+    throw invalidField('returnUrl', `must be at most ${MAX_RETURN_URL_LENGTH} characters`);
+  return url.href;
+}
+
 /** Creates a set-up link. Its secret is in the query, because the access log leaves that out. */
 export async function createSetupLink(
   table: Table,
   id: string,
-  { name, days = DEFAULT_LINK_DAYS, baseUrl: given, existingUsers }: SetupLinkOptions,
+  { name, days = DEFAULT_LINK_DAYS, baseUrl: given, existingUsers, returnUrl }: SetupLinkOptions,
   actor: Actor,
 ): Promise<SetupLink> {
   const connection = await readSetting(table, 'connection', id);
@@ -153,7 +177,13 @@ export async function createSetupLink(
   const baseUrl = await publicUrl(table, given);
   await ensureIndexed(table);
   await checkIsolated(table, connection);
-  const request = { connection: id, name, days, existingUsers };
+  const request = {
+    connection: id,
+    name,
+    days,
+    existingUsers,
+    returnUrl: await checkedReturnUrl(table, connection, returnUrl),
+  };
   const { secret, ...link } = await createCredential(table, 'setup-link', request, actor);
   return { ...link, url: `${baseUrl}/setup/${id}?link=${secret}` } as SetupLink;
 }

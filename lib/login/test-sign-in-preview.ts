@@ -1,7 +1,8 @@
 import { shorten } from '../base/text.ts';
+import { GROUP_ATTRIBUTES, groupsAttributeOf } from '../model/admin-part.ts';
 import type { Attributes, VerifiedAssertion } from '../model/assertion.ts';
 import { changedFields, type FieldValue, type RecordKind } from '../model/records.ts';
-import type { Org } from '../model/settings.ts';
+import type { Connection, Org } from '../model/settings.ts';
 import { ProvisioningError } from '../provisioning/errors.ts';
 import type { RecordOutcome } from '../provisioning/outcome.ts';
 import { provision } from '../provisioning/provision.ts';
@@ -11,6 +12,7 @@ import { findProfile } from '../provisioning/records/values.ts';
 import type { Broker } from '../runtime/broker.ts';
 import type { PreviewRecord, TestSignIn, TestSignInResult } from '../store/config/setup.ts';
 import { sourceOf } from '../store/records/directory.ts';
+import { ownerOf, readPushedMemberships } from '../store/scim/pushed-groups.ts';
 import { atomically } from '../store/table/transaction.ts';
 import { pushedGroupsReader } from './pushed-groups.ts';
 import { inactiveUser } from './refusals.ts';
@@ -19,14 +21,17 @@ import { inactiveUser } from './refusals.ts';
 
 const SHOWN = { attributes: 60, nameLength: 200, values: 3, valueLength: 100, fields: 40 };
 
+/** A result is one item, which takes 400 KB. */
+const BYTES_FOR_VALUES = { groups: 200_000, others: 8000 };
+
 const NAMING: Record<RecordKind, readonly string[]> = {
   User: ['FirstName', 'LastName', 'Email', 'Username', 'ProfileId'],
   Contact: ['FirstName', 'LastName', 'Email'],
   Account: ['Name', 'AccountNumber'],
 };
 
-/** These fields are filled in by the broker, so they would tell the admin nothing about their IdP. */
-const DERIVED = ['Alias', 'CommunityNickname', 'IsActive'];
+/** These fields are the broker's or the operator's, so they would tell the admin nothing about their IdP. */
+const DERIVED = ['Alias', 'CommunityNickname', 'IsActive', 'PortalRole', 'EmailEncodingKey'];
 
 const brief = (text: string): string => shorten(text.toWellFormed(), SHOWN.valueLength);
 
@@ -40,6 +45,21 @@ function arrived({ attributes }: VerifiedAssertion): Attributes {
       return [name, [...values.slice(0, SHOWN.values).map(brief), ...more]];
     }),
   );
+}
+
+/** All values of the attributes that are shown, as far as they fit. Those that seem to hold groups get the most room. */
+function allValuesOf({ attributes }: VerifiedAssertion, shown: Attributes, connection: Connection): Attributes {
+  const room = { ...BYTES_FOR_VALUES };
+  const valuesOf = (name: string): string[] => {
+    const holdsGroups = name === groupsAttributeOf(connection) || GROUP_ATTRIBUTES.some((usual) => usual.test(name));
+    const kind = holdsGroups ? 'groups' : 'others';
+    const fits = (value: string): boolean => {
+      room[kind] -= Buffer.byteLength(JSON.stringify(value));
+      return room[kind] >= 0;
+    };
+    return (attributes[name] ?? []).map((value) => value.toWellFormed()).filter(fits);
+  };
+  return Object.fromEntries(Object.keys(shown).map((name) => [name, valuesOf(name)]));
 }
 
 async function describe(
@@ -83,11 +103,18 @@ export async function preview(
   { connection: tested, unproven }: TestSignIn,
   assertion: VerifiedAssertion,
   isDraft: boolean,
-): Promise<Pick<TestSignInResult, 'nameId' | 'attributes' | 'records' | 'error'>> {
+): Promise<Omit<TestSignInResult, 'time' | 'passed' | 'checks'>> {
   // The admin gets a SCIM token only after going live, so nobody has been pushed yet.
   const connection = isDraft && tested.scim ? { ...tested, scim: { ...tested.scim, required: false } } : tested;
   const org = await broker.org(connection.org);
-  const sent = { nameId: brief(assertion.nameId ?? ''), attributes: arrived(assertion) };
+  const attributes = arrived(assertion);
+  const { nameId, unverifiedEmail } = assertion;
+  const sent = {
+    nameId: brief(nameId ?? ''),
+    attributes,
+    allValues: allValuesOf(assertion, attributes, connection),
+    unverifiedEmail,
+  };
   try {
     // The change set is never staged, so nothing is written.
     return await atomically(broker.table, async (transaction) => {
@@ -101,7 +128,8 @@ export async function preview(
       const records = reached.flatMap(([kind, one]) =>
         one ? [describe(changeSet, org, kind as RecordKind, one)] : [],
       );
-      return { ...sent, records: await Promise.all(records) };
+      const pushed = await readPushedMemberships(transaction, org.id, ownerOf(connection), user.id);
+      return { ...sent, pushedGroups: pushed?.names, records: await Promise.all(records) };
     });
   } catch (error) {
     if (!(error instanceof ProvisioningError)) throw error;

@@ -1,6 +1,7 @@
 import { canonicalDomain } from '../base/domains.ts';
 import { domainsOf } from './access.ts';
-import type { ConnectionSettings, DeclaredConnection } from './settings.ts';
+import { plain } from './entries.ts';
+import type { Connection, ConnectionSettings, DeclaredConnection } from './settings.ts';
 
 /** What a customer's admin may add to a connection, beside its IdP. */
 export interface Additions {
@@ -10,22 +11,93 @@ export interface Additions {
   readonly attributes: Readonly<Record<string, string>>;
 }
 
+/** The permission sets that a customer's admin has given to their own groups. */
+export interface Roles {
+  /** The attribute that holds the groups, unless the operator has named one. */
+  readonly attribute?: string;
+  /** Group → the names of its sets. */
+  readonly byGroup: Readonly<Record<string, readonly string[]>>;
+}
+
 /** What a customer's admin has set up. It is kept apart, so that applying the operator's own entry does not undo it. */
 export interface AdminPart extends Additions {
   /** Present if the IdP is the admin's. `replaced` is the operator's, which a draft does not have. */
   readonly idp?: { readonly replaced?: DeclaredConnection['idp'] };
+  readonly roles?: Roles;
 }
+
+/** The usual names of the attribute that holds groups, the likeliest first. */
+export const GROUP_ATTRIBUTES = [/(^|[/.:_])(groups?|(is)?member_?of)$/i, /(^|[/.:_])(roles?|teams?)$/i];
 
 export const NO_ADDITIONS: Additions = { domains: [], attributes: {} };
 
-export function withAdditions<C extends ConnectionSettings>(connection: C, additions: Additions, wasDraft: boolean): C {
+export const groupsAttributeOf = ({ groups, profileByGroup }: ConnectionSettings): string | undefined =>
+  groups && (groups.attribute ?? profileByGroup?.attribute);
+
+const unlessEmpty = <T extends object>(value: T): T | undefined =>
+  Object.values(value).some((part) => part !== undefined) ? value : undefined;
+
+/** Adds the admin's roles. A group that the operator has mapped stays theirs. */
+export function withRoles<C extends ConnectionSettings>(connection: C, roles: Roles | undefined): C {
+  if (!roles) return connection;
+  const { groups, permissionSetsByGroup } = connection;
+  const attribute = groupsAttributeOf(connection) ? undefined : roles.attribute;
+  return {
+    ...connection,
+    groups: attribute ? { ...groups, attribute } : groups,
+    permissionSetsByGroup: unlessEmpty({ ...roles.byGroup, ...permissionSetsByGroup }),
+  };
+}
+
+/** As much of the admin's roles as `connection` still has. */
+export function rolesIn(connection: ConnectionSettings, roles: Roles | undefined): Roles | undefined {
+  const stored = new Map(Object.entries(connection.permissionSetsByGroup ?? {}));
+  // An entry is still the admin's if it has only lost sets. One that the operator has added to is the operator's.
+  const byGroup = Object.entries(roles?.byGroup ?? {}).flatMap(([group, sets]) => {
+    const left = stored.get(group);
+    return left?.length && left.every((set) => sets.includes(set)) ? [[group, left] as const] : [];
+  });
+  const attribute = connection.groups?.attribute === roles?.attribute ? roles?.attribute : undefined;
+  return attribute || byGroup.length > 0 ? { attribute, byGroup: Object.fromEntries(byGroup) } : undefined;
+}
+
+/** The connection with only what the operator has said of groups. */
+export function withoutRoles<C extends ConnectionSettings>(connection: C, given: Roles | undefined): C {
+  const roles = rolesIn(connection, given);
+  if (!roles) return connection;
+  const { groups, permissionSetsByGroup = {} } = connection;
+  const own = Object.entries(permissionSetsByGroup).filter(([group]) => !Object.hasOwn(roles.byGroup, group));
+  return {
+    ...connection,
+    groups: roles.attribute ? unlessEmpty({ separator: groups?.separator }) : groups,
+    permissionSetsByGroup: unlessEmpty(Object.fromEntries(own)),
+  };
+}
+
+export const withRolesFenced = <C extends ConnectionSettings>(connection: C, roles: Roles | undefined): C =>
+  withRoles(withoutRoles(connection, roles), rolesIn(connection, roles));
+
+/** A connection's state without those of the admin's sets that their customer does not have, or no longer has. */
+export function withRolesOfCustomer<S extends { value: Connection; admin?: AdminPart }>(state: S): S {
+  const { value, admin } = state;
+  const roles = rolesIn(value, admin?.roles);
+  if (!admin || !roles) return state;
+  const own = value.fromCustomer?.permissionSets ?? [];
+  const byGroup = Object.entries(roles.byGroup)
+    .map(([group, sets]) => [group, sets.filter((set) => own.includes(set))] as const)
+    .filter(([, sets]) => sets.length > 0);
+  const left = { ...roles, byGroup: Object.fromEntries(byGroup) };
+  return plain({ ...state, value: withRoles(withoutRoles(value, roles), left), admin: { ...admin, roles: left } });
+}
+
+export function withAdditions<C extends ConnectionSettings>(connection: C, additions: AdminPart, wasDraft: boolean): C {
   const { allow, attributes, insertOnly } = connection;
   const listed = new Set(domainsOf(connection));
   const domains = additions.domains.filter((domain) => !listed.has(canonicalDomain(domain)));
   // An admin maps the username to the email. It is set only once, since a login that would change it is refused.
   const fixed = ['User.Username'].filter((field) => additions.attributes[field] && !insertOnly.includes(field));
   return {
-    ...connection,
+    ...withRoles(connection, additions.roles),
     ...(wasDraft && { grantsFromIdp: connection.grantsFromIdp ?? false }),
     allow: domains.length > 0 ? { ...allow, emailDomains: [...(allow.emailDomains ?? []), ...domains] } : allow,
     attributes: { ...additions.attributes, ...attributes },
@@ -38,6 +110,7 @@ export function remainingIn(connection: ConnectionSettings, part: AdminPart, has
   const domains = part.domains.filter((domain) => domainsOf(connection).includes(domain));
   const attributes = Object.entries(part.attributes).filter(([field, name]) => connection.attributes[field] === name);
   const idp = hasIdp ? part.idp : undefined;
-  if (!idp && domains.length + attributes.length === 0) return undefined;
-  return { domains, attributes: Object.fromEntries(attributes), idp };
+  const roles = rolesIn(connection, part.roles);
+  if (!idp && !roles && domains.length + attributes.length === 0) return undefined;
+  return { domains, attributes: Object.fromEntries(attributes), idp, roles };
 }

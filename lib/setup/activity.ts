@@ -1,20 +1,23 @@
 import { BrokerError } from '../base/errors.ts';
 import { createCredential, listCredentials } from '../config/credentials.ts';
+import { clientsOf } from '../config/setup-links.ts';
 import { failedCheckOf } from '../login/failed-check.ts';
-import { domainsOf, mayReach, mayUse } from '../model/access.ts';
+import { domainsOf, mayReach, originsOf } from '../model/access.ts';
 import { bornAt } from '../model/entries.ts';
-import type { Client } from '../model/settings.ts';
+import type { Client, Connection } from '../model/settings.ts';
 import { latestRequests, listPushes } from '../scim-sync/history.ts';
 import { type Credential, revokeCredential } from '../store/config/credentials.ts';
-import { referrers } from '../store/config/entry-index.ts';
 import { listLogins } from '../store/logins/history.ts';
 import type { PushRecord } from '../store/scim/push-history.ts';
+import { runAlone } from '../store/sent-forms.ts';
+import type { Table } from '../store/table/table.ts';
 import { type Setup, SetupProblem } from './session.ts';
 
 /** What an admin may see of their connection's activity. A `cause` can name another customer, so none is passed on. */
 
 const FAILURE_DAYS = 7;
 const MAX_TOKENS = 5;
+const MAX_CLIENTS_TRIED = 10;
 
 export interface Failure {
   readonly id: string;
@@ -67,12 +70,17 @@ export async function createScimToken(setup: Setup, name: string, formId: string
   const { broker, live, actor } = setup;
   // Without domains, a push could take any address.
   if (!live.enabled || domainsOf(live).length === 0) throw new SetupProblem('Go live with a verified domain first.');
-  if ((await scimTokens(setup)).length >= MAX_TOKENS)
-    throw new SetupProblem(`There are ${MAX_TOKENS} tokens already. Revoke one first.`);
   const request = { connection: live.id, name: name || 'User sync', idempotencyKey: formId && setup.link.id + formId };
-  try {
+  const create = async (): Promise<string> => {
+    if ((await scimTokens(setup)).length >= MAX_TOKENS)
+      throw new SetupProblem(`There are ${MAX_TOKENS} tokens already. Revoke one first.`);
     return (await createCredential(broker.table, 'scim-token', request, actor)).secret;
+  };
+  try {
+    // Forms that arrive together take turns, so that each counts the tokens of those before it.
+    return await runAlone(broker.table, ['scim-token', live.id], create);
   } catch (error) {
+    if (error instanceof SetupProblem) throw error;
     if (error instanceof BrokerError && error.code === 'invalid') throw new SetupProblem(error.message, 'name');
     if (!(error instanceof BrokerError) || error.code !== 'conflict') throw error;
     throw new SetupProblem(
@@ -86,10 +94,10 @@ export async function revokeScimToken(setup: Setup, id: string): Promise<void> {
   await revokeCredential(setup.broker.table, 'scim-token', id, setup.actor, setup.live.id);
 }
 
-/** The application that the pages take their branding from and lead back to. One that has branding is preferred. */
-export async function applicationOf({ broker, live }: Setup): Promise<Client | undefined> {
-  const named = [live.client ?? [], live.usedBy ?? []].flat().slice(0, 3);
-  const ids = [...named, ...(await referrers(broker.table, 'connections', live.id, 3))];
-  const clients = (await Promise.all(ids.map((id) => broker.client(id)))).filter((one) => one && mayUse(one, live));
-  return clients.find((client) => client?.branding) ?? clients[0];
+/** The application that the pages take their branding from: the one that they lead back to, or one that has branding. */
+export async function applicationOf(table: Table, live: Connection, returnUrl?: string): Promise<Client | undefined> {
+  const clients = await clientsOf(table, live, MAX_CLIENTS_TRIED);
+  const branded = clients.filter(({ branding }) => branding);
+  const origin = returnUrl && new URL(returnUrl).origin;
+  return branded.find((client) => origin && originsOf(client).includes(origin)) ?? branded[0] ?? clients[0];
 }

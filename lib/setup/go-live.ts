@@ -1,13 +1,14 @@
 import { BrokerError, UnavailableError } from '../base/errors.ts';
 import { saveTested } from '../config/edit-entry.ts';
 import { protocolOf } from '../config/protocols.ts';
+import { hasPassed, isEdited } from '../config/setup-progress.ts';
 import { domainsOf } from '../model/access.ts';
 import { type Connection, protocolNameOf } from '../model/settings.ts';
 import { newTestSignInId, stageTestSignIn } from '../store/config/setup.ts';
 import { checkUnclaimed } from './domains.ts';
 import { checkKeepsUsers } from './idp.ts';
 import { putSecretLive } from './oidc-idp.ts';
-import { changeEdit, discardEdit, hasPassed, isEdited, type Setup, SetupProblem } from './session.ts';
+import { changeEdit, type Setup, SetupProblem, settleEdit } from './session.ts';
 
 /** A test sign-in lasts long enough to enrol a second factor at the IdP. */
 const TEST_SIGN_IN_LIFETIME_MS = 15 * 60_000;
@@ -59,5 +60,5 @@ export async function goLive(setup: Setup): Promise<void> {
     throw new SetupProblem('These settings could not be stored. Ask support to look into it.');
   }
   await putSecretLive(setup);
-  await discardEdit(setup);
+  await settleEdit(setup);
 }

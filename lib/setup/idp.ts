@@ -2,6 +2,7 @@ import { BrokerError } from '../base/errors.ts';
 import { isSecureUrl } from '../base/urls.ts';
 import { checkUsersStay } from '../config/checks/used-scopes.ts';
 import { idpByHand } from '../config/protocols/saml.ts';
+import { idpSourceHash } from '../config/setup-progress.ts';
 import type { IdentityProvider } from '../model/settings.ts';
 import { fingerprint, readCertificates } from '../saml/metadata/certificates.ts';
 import { fetchMetadata } from '../saml/metadata/fetch-metadata.ts';
@@ -9,7 +10,7 @@ import { MAX_CERTIFICATES, readIdpMetadata } from '../saml/metadata/idp-metadata
 import { logoutUrl, serviceProvider, signOnEndpoint } from '../saml/metadata/service-provider.ts';
 import { CERTIFICATE_ADVICE } from '../saml/metadata/wrong-metadata.ts';
 import { readEntry } from '../store/config/entries.ts';
-import { changeEdit, idpSourceHash, type Setup, SetupProblem } from './session.ts';
+import { changeEdit, type Setup, SetupProblem } from './session.ts';
 
 /** The ways in which an admin gives their IdP. Each only changes the pending edit. */
 

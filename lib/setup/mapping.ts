@@ -1,6 +1,7 @@
+import { isMappable } from '../config/setup-progress.ts';
 import { NAME_ID } from '../provisioning/claims/attributes.ts';
 import { standardClaims } from '../provisioning/claims/claim-names.ts';
-import { changeEdit, isMappable, type Setup, SetupProblem } from './session.ts';
+import { changeEdit, type Setup, SetupProblem } from './session.ts';
 
 /** The fields that an admin may map. They describe a person and grant nothing, and the email is fenced. */
 const MAPPABLE = {

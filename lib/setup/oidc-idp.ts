@@ -1,9 +1,10 @@
 import { randomUUID } from 'node:crypto';
-import { BrokerError, UnavailableError } from '../base/errors.ts';
+import { BrokerError, invalidField, UnavailableError } from '../base/errors.ts';
 import { isSecureUrl } from '../base/urls.ts';
-import { sealIdpSecret, secretStatus, storeIdpSecret } from '../config/idp-secret.ts';
+import { instantOf, sealIdpSecret, storeIdpSecret } from '../config/idp-secret.ts';
 import { issuerProblem } from '../config/protocols/oidc.ts';
 import { usesSecret } from '../config/protocols.ts';
+import { idpSourceHash } from '../config/setup-progress.ts';
 import { plain } from '../model/entries.ts';
 import { DEFAULT_SCOPES, isGoogle, oidcIdp } from '../model/oidc-idp.ts';
 import type { Connection, OidcSettings } from '../model/settings.ts';
@@ -11,7 +12,7 @@ import { discover } from '../oidc-idp/provider.ts';
 import { OidcRefusal } from '../oidc-idp/refusals.ts';
 import { type IdpSecret, ownSecret, readIdpSecret, stagePendingSecret } from '../store/config/idp-secrets.ts';
 import { checkKeepsUsers } from './idp.ts';
-import { changeEdit, idpSourceHash, type Setup, SetupProblem } from './session.ts';
+import { changeEdit, type Setup, SetupProblem, wantsGroups } from './session.ts';
 
 /** How an admin gives an OpenID Connect IdP. Like the rest of the pending edit, its secret is not live until they say so. */
 
@@ -44,9 +45,9 @@ function workspaceDomains(text: string): string[] {
 }
 
 /** Okta's org server sends groups only for a scope of that name, which its other servers refuse. */
-function scopesFor({ live, edit }: Setup, issuer: string): string[] | undefined {
-  const isOktaOrg = edit.provider === 'okta-oidc' && new URL(issuer).pathname === '/';
-  return isOktaOrg && (live.groups || live.profileByGroup) ? [...DEFAULT_SCOPES, 'groups'] : undefined;
+function scopesFor(setup: Setup, issuer: string): string[] | undefined {
+  const isOktaOrg = setup.edit.provider === 'okta-oidc' && new URL(issuer).pathname === '/';
+  return isOktaOrg && wantsGroups(setup) ? [...DEFAULT_SCOPES, 'groups'] : undefined;
 }
 
 /** While the issuer stays, so does what the operator has set for it, such as its required claims. */
@@ -62,18 +63,32 @@ function settingsIn(setup: Setup, form: OidcForm): OidcSettings {
   return plain({ ...base, issuer, clientId, ...google });
 }
 
-/** Seals the form's secret. An empty field keeps the live secret, if that is for the same issuer and client. */
-async function secretIn({ broker }: Setup, connection: Connection, form: OidcForm): Promise<IdpSecret | undefined> {
+function expiryIn({ broker }: Setup, text: string): string | undefined {
+  const end = text ? instantOf(text) : undefined;
+  if (end && Date.parse(end) <= broker.now().getTime()) throw invalidField('expiresAt', 'must be a day in the future');
+  return end;
+}
+
+/**
+ * The secret for the pending edit, or undefined if the live one stays. An empty field keeps the secret that was given
+ * last, if that is for the same issuer and client.
+ */
+async function secretIn(setup: Setup, connection: Connection, form: OidcForm): Promise<IdpSecret | undefined> {
+  const { broker, edit } = setup;
   if (!usesSecret(connection.idp)) return undefined;
-  if (!form.secret) {
-    if (!form.expiresAt && (await secretStatus(broker.table, connection)).hasSecret) return undefined;
-    throw new SetupProblem('Enter the client secret.', 'secret');
-  }
-  const given = { secret: form.secret, expiresAt: form.expiresAt || undefined };
-  return sealIdpSecret(broker.table, connection, given).catch((error) => {
-    const [problem] = error instanceof BrokerError && !(error instanceof UnavailableError) ? error.problems : [];
-    throw problem ? new SetupProblem(`That ${problem.message}.`, problem.field) : error;
-  });
+  const expiresAt = expiryIn(setup, form.expiresAt);
+  if (form.secret) return sealIdpSecret(broker.table, connection, { secret: form.secret, expiresAt });
+  const read = async (id?: string): Promise<IdpSecret | undefined> =>
+    ownSecret(connection, await readIdpSecret(broker.table, connection.id, id));
+  const pending = edit.secretId ? await read(edit.secretId) : undefined;
+  const kept = pending ?? (await read());
+  if (!kept) throw new SetupProblem('Enter the client secret.', 'secret');
+  return expiresAt && expiresAt !== kept.expiresAt ? { ...kept, expiresAt } : pending;
+}
+
+function asSetupProblem(error: unknown): never {
+  const [problem] = error instanceof BrokerError && !(error instanceof UnavailableError) ? error.problems : [];
+  throw problem ? new SetupProblem(`That ${problem.message}.`, problem.field) : error;
 }
 
 export async function giveOidcIdp(setup: Setup, form: OidcForm): Promise<void> {
@@ -81,7 +96,7 @@ export async function giveOidcIdp(setup: Setup, form: OidcForm): Promise<void> {
   const oidc = settingsIn(setup, form);
   const idp = oidcIdp(oidc);
   await checkKeepsUsers(setup, idp, 'issuer');
-  const secret = await secretIn(setup, { ...live, idp }, form);
+  const secret = await secretIn(setup, { ...live, idp }, form).catch(asSetupProblem);
   await discover(oidc, broker.network).catch((error) => {
     throw error instanceof OidcRefusal ? new SetupProblem(`That cannot be used. ${error.summary}`, 'issuer') : error;
   });

@@ -1,18 +1,17 @@
-import { isDeepStrictEqual } from 'node:util';
 import { BrokerError } from '../base/errors.ts';
-import { sha256 } from '../base/secrets.ts';
-import { ordered } from '../config/file/file-form.ts';
+import { secretStatus } from '../config/idp-secret.ts';
 import { isolationProblems } from '../config/setup-links.ts';
-import { domainsOf } from '../model/access.ts';
-import { type AdminPart, withAdditions } from '../model/admin-part.ts';
-import { type Actor, changedKeys, declaredOf, plain, storedOf } from '../model/entries.ts';
-import type { Connection, DeclaredConnection, IdentityProvider } from '../model/settings.ts';
+import { isEdited, type Progress, readProgress, stillValid } from '../config/setup-progress.ts';
+import { type Actor, changedKeys, plain } from '../model/entries.ts';
+import type { Connection } from '../model/settings.ts';
+import { findPermissionSet, mayGrant } from '../provisioning/permission-sets.ts';
 import type { Broker } from '../runtime/broker.ts';
 import { stageChange } from '../store/config/changes.ts';
 import { type Credential, verifyCredential } from '../store/config/credentials.ts';
 import { readEntry } from '../store/config/entries.ts';
-import { stageSecretRemoval } from '../store/config/idp-secrets.ts';
-import { type PendingEdit, readEdit, readTestSignIn, stageEdit, type TestSignIn } from '../store/config/setup.ts';
+import { ownSecret, readIdpSecret, stageSecretRemoval } from '../store/config/idp-secrets.ts';
+import { type PendingEdit, readEdit, stageEdit } from '../store/config/setup.ts';
+import type { Table } from '../store/table/table.ts';
 import { atomically, type Transaction } from '../store/table/transaction.ts';
 
 export type { PreviewRecord, TestSignInResult } from '../store/config/setup.ts';
@@ -26,20 +25,15 @@ export interface Network {
 }
 
 /** One request by the holder of a set-up link, who is a customer's admin and not the operator. */
-export interface Setup {
+export interface Setup extends Progress {
   readonly broker: Broker;
   readonly network: Network;
   readonly link: Credential;
   readonly actor: Actor;
-  /** The connection as it is stored now. */
-  readonly live: Connection;
-  readonly admin: AdminPart | undefined;
-  readonly edit: PendingEdit;
-  /** The connection that going live would store. */
-  readonly candidate: Connection;
-  /** The connection that a test sign-in uses. Until a domain is proven, it has those that wait for their proof. */
-  readonly toTest: Connection;
-  readonly testSignIn: TestSignIn | undefined;
+  /** The permission sets that the admin may give to their groups. */
+  readonly permissionSets: readonly string[];
+  /** When the live client secret and the one in the pending edit end, as ISO instants, if that was given. */
+  readonly secretEnds: { readonly live?: string; readonly pending?: string };
 }
 
 /** Something that the admin can put right. Unlike other errors, its message is fit for a customer to read. */
@@ -54,34 +48,23 @@ export class SetupProblem extends BrokerError {
   }
 }
 
-/** A hash that identifies an IdP setting. It is stored, and a refresh of the metadata URL does not change it. */
-export const idpSourceHash = ({ entityId, metadataUrl, certificates, oidc }: IdentityProvider): string =>
-  sha256(JSON.stringify([entityId, ordered(oidc) ?? metadataUrl ?? certificates]));
-
-const mappedIn = (attributes: PendingEdit['attributes']): PendingEdit['attributes'] =>
-  Object.fromEntries(Object.entries(attributes).filter(([, name]) => name !== ''));
-
-function candidateOf(live: Connection, edit: PendingEdit): Connection {
-  const declared = declaredOf(live) as DeclaredConnection;
-  const attributes = mappedIn({ ...declared.attributes, ...edit.attributes });
-  const additions = { domains: edit.domains, attributes: mappedIn(edit.attributes) };
-  const edited = withAdditions(
-    { ...declared, attributes, idp: edit.idp ?? declared.idp },
-    additions,
-    live.draft === true,
-  );
-  return storedOf(edited, live.held, live.incarnation) as Connection;
+async function secretEndsOf(table: Table, { live, candidate, edit }: Progress): Promise<Setup['secretEnds']> {
+  const [{ secretExpiresAt }, pending] = await Promise.all([
+    secretStatus(table, live),
+    edit.secretId ? readIdpSecret(table, live.id, edit.secretId) : undefined,
+  ]);
+  return { live: secretExpiresAt, pending: ownSecret(candidate, pending)?.expiresAt };
 }
 
-/** Whether the admin may map a field. They may not once the operator has, even if they began on it first. */
-export const isMappable = ({ live, admin }: Pick<Setup, 'live' | 'admin'>, path: string): boolean =>
-  live.attributes[path] === undefined || admin?.attributes[path] !== undefined;
-
-/** Drops what the operator has overtaken from a pending edit. Its IdP may hold a certificate that is now withdrawn. */
-function stillValid(edit: PendingEdit, stored: Pick<Setup, 'live' | 'admin'>): PendingEdit {
-  const attributes = Object.entries(edit.attributes).filter(([path]) => isMappable(stored, path));
-  const idp = edit.replaces === idpSourceHash(stored.live.idp) ? edit.idp : undefined;
-  return { ...edit, idp, secretId: idp && edit.secretId, attributes: Object.fromEntries(attributes) };
+/** The customer's permission sets, as far as this connection's own fence allows them. */
+async function setsToGive(broker: Broker, live: Connection): Promise<string[]> {
+  const names = live.fromCustomer?.permissionSets ?? [];
+  if (names.length === 0) return [];
+  const org = await broker.org(live.org);
+  return names.filter((name) => {
+    const set = findPermissionSet(org, name);
+    return set && mayGrant(org, live, set);
+  });
 }
 
 /**
@@ -97,39 +80,19 @@ export async function openSetup(
   const { table } = broker;
   const link = (await verifyCredential(table, 'setup-link', secret, broker.now()))?.credential;
   if (!link || link.connection !== connectionId) return 'invalid';
-  const [state, stored] = await Promise.all([readEntry(table, 'connection', connectionId), readEdit(table, link.id)]);
+  const state = await readEntry(table, 'connection', connectionId);
   const live = state?.value;
   if (!live) return 'invalid';
-  if (live.held || (await isolationProblems(table, live)).length > 0) return 'paused';
-  const edit = stillValid(stored, { live, admin: state.admin });
+  if (live.held || live.fromCustomer?.stopped || (await isolationProblems(table, live)).length > 0) return 'paused';
   const actor: Actor = { type: 'setup-link', id: link.id, name: link.name };
-  const testSignIn = await readTestSignIn(table, connectionId, edit.trialId, broker.now());
-  const candidate = candidateOf(live, edit);
-  // A custom handler can act outside the directory, so it is given no address that the admin has not proven.
-  const testsUnproven = domainsOf(candidate).length === 0 && typeof live.provisioning === 'string';
-  return {
-    broker,
-    network,
-    link,
-    actor,
-    live,
-    admin: state.admin,
-    edit,
-    candidate,
-    toTest: testsUnproven ? candidateOf(live, { ...edit, domains: edit.unproven }) : candidate,
-    testSignIn,
-  };
+  const progress = await readProgress(table, { live, admin: state.admin }, link.id, broker.now());
+  const [secretEnds, permissionSets] = await Promise.all([secretEndsOf(table, progress), setsToGive(broker, live)]);
+  return { ...progress, broker, network, link, actor, permissionSets, secretEnds };
 }
 
-export const isEdited = ({ live, candidate, edit }: Setup): boolean =>
-  edit.secretId !== undefined || !isDeepStrictEqual(live, candidate);
-
-/** Whether the latest test sign-in used exactly these settings, the operator's included. */
-export const isTestSignInCurrent = ({ testSignIn, toTest, edit }: Setup): boolean =>
-  isDeepStrictEqual(testSignIn?.connection, toTest) && testSignIn?.secretId === edit.secretId;
-
-export const hasPassed = (setup: Setup): boolean =>
-  setup.testSignIn?.result?.passed === true && isTestSignInCurrent(setup);
+/** Whether the IdP should send groups, for the operator's settings or for the admin's roles. */
+export const wantsGroups = ({ live, permissionSets }: Setup): boolean =>
+  Boolean(live.groups ?? live.profileByGroup) || permissionSets.length > 0;
 
 /** Changes the pending edit, with an event that names the link. */
 export function changeEdit(
@@ -143,11 +106,20 @@ export function changeEdit(
     stageEdit(transaction, link, after);
     if (stored.secretId && stored.secretId !== after.secretId)
       stageSecretRemoval(transaction, live.id, stored.secretId);
-    const keys = changedKeys(before, after).filter((key) => key !== 'replaces');
+    const keys = changedKeys(before, after).filter((key) => !['replaces', 'liveProvider'].includes(key));
     const event = { type: 'setup-link', action: 'updated', id: link.id, connection: live.id, actor } as const;
     if (keys.length > 0) stageChange(transaction, { ...event, changedKeys: keys });
   });
 }
 
+const NO_CHANGES = { idp: undefined, secretId: undefined, domains: [], attributes: {}, trialId: undefined };
+
+/** Empties the pending edit once it is live. Domains that wait for their proof go on waiting. */
+export const settleEdit = (setup: Setup): Promise<void> =>
+  changeEdit(setup, ({ provider }) => ({ ...NO_CHANGES, liveProvider: provider }));
+
+export const canDiscard = (setup: Setup): boolean =>
+  isEdited(setup) || setup.edit.provider !== setup.edit.liveProvider || setup.edit.unproven.length > 0;
+
 export const discardEdit = (setup: Setup): Promise<void> =>
-  changeEdit(setup, () => ({ idp: undefined, secretId: undefined, domains: [], attributes: {}, trialId: undefined }));
+  changeEdit(setup, ({ liveProvider }) => ({ ...NO_CHANGES, provider: liveProvider, unproven: [] }));

@@ -1,8 +1,8 @@
 import type { ConfigurationEntries } from '../../config/file/schema.ts';
 import { type Content, html } from '../../http/html.ts';
-import { notice } from '../setup/view.ts';
+import { checkbox, notice } from '../setup/view.ts';
 import { setupLinkShown } from './customer-actions.ts';
-import { checkbox, field, quiet } from './parts.ts';
+import { field, quiet } from './parts.ts';
 import { type Action, type ConsolePage, form, type Subject, textIn, type View } from './view.ts';
 
 const MAX_CHOICES = 100;

@@ -3,8 +3,8 @@ import { requireEntry } from '../../config/read-entries.ts';
 import { DEFAULT_LINK_DAYS } from '../../config/setup-links.ts';
 import { type Content, html } from '../../http/html.ts';
 import type { Connection } from '../../model/settings.ts';
-import { copyable } from '../setup/view.ts';
-import { checkbox, customerName, more } from './parts.ts';
+import { checkbox, copyable } from '../setup/view.ts';
+import { customerName, more } from './parts.ts';
 import { type Action, customerPath, type Drawn, type Subject, textIn, type View } from './view.ts';
 
 /** Changes to a customer need an admin, since a link or a token can sign in as any of that customer's people. */

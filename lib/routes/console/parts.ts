@@ -54,9 +54,6 @@ export function field(
 ${hint && html`<p class="hint" id="${name}-hint">${hint}</p>`}</div>`;
 }
 
-export const checkbox = (name: string, value: string, label: Content, isChecked: boolean): Html =>
-  html`<label class="check"><input type="checkbox" name="${name}" value="${value}"${isChecked && html` checked`}>${label}</label>`;
-
 const UNITS = [
   ['day', 86_400_000],
   ['hour', 3_600_000],

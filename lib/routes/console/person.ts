@@ -7,9 +7,8 @@ import { CONSOLE_CLIENT_ID } from '../../model/console.ts';
 import type { DirectoryRecord } from '../../model/records.ts';
 import type { Connection, Org } from '../../model/settings.ts';
 import type { LoginRecord } from '../../store/logins/logins.ts';
-import { badge, moment, notice, unseen } from '../setup/view.ts';
+import { badge, checkbox, moment, notice, unseen } from '../setup/view.ts';
 import {
-  checkbox,
   customerLink,
   dotted,
   field,

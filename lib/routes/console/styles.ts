@@ -18,7 +18,7 @@ article .heading h2{margin:0}.heading button{margin:0}
 .rows>li+li{border-top:1px solid var(--line)}.rows .title{font-size:.94rem;font-weight:600}
 .rows .title a{color:inherit;text-decoration-color:var(--line);text-underline-offset:.2em}.rows .title a:hover{color:var(--accent);text-decoration-color:currentColor}
 .detail{color:var(--quiet);font-size:.85rem}.detail a{color:inherit}.end{flex:none;color:var(--quiet);font-size:.85rem}.end button{margin:0}
-.badge.plain{color:var(--text)}.more{font-size:.875rem}section>p.quiet{font-size:.92rem}
+.more{font-size:.875rem}section>p.quiet{font-size:.92rem}
 .toolbar{display:flex;flex-wrap:wrap;align-items:center;gap:.5rem;margin-top:1rem}.toolbar button,.toolbar .button{margin:0}.toolbar button:not(.small),.toolbar .button{padding:.4rem .9rem;font-size:.92rem}.toolbar:empty{display:none}
 button.danger{border-color:var(--bad);background:none;color:var(--bad)}
 .chart svg{display:block;width:100%;height:8rem}.chart .day{fill:var(--line);opacity:.3}.chart .succeeded{fill:var(--accent)}.chart .refused{fill:var(--bad)}
@@ -32,8 +32,7 @@ button.danger{border-color:var(--bad);background:none;color:var(--bad)}
 article .records h2{margin:0}.records table{font-size:.85rem}section table{margin-top:0}
 pre{margin:.5rem 0;padding:.75rem 1rem;border-radius:.5rem;background:var(--page);font:.85rem/1.5 ui-monospace,monospace;white-space:pre-wrap;overflow-wrap:anywhere}
 .tags{display:flex;flex-wrap:wrap;gap:.35rem;margin:0;padding:0;list-style:none}.tags .badge{white-space:normal;overflow-wrap:anywhere}
-fieldset{min-width:0;margin:1rem 0 0;padding:0;border:0}legend{padding:0;font-weight:600}section fieldset{margin:0}
-label.check{display:flex;align-items:center;gap:.6rem;margin:.4rem 0;font-weight:400;overflow-wrap:anywhere}.check input{flex:none;width:1.1rem;height:1.1rem;margin:0;accent-color:var(--accent)}
+section fieldset{margin:0}
 .heading .button{margin:0;padding:.25rem .7rem}.narrow{max-width:34rem}
 @media(max-width:48rem){body{padding-top:.6rem}article{padding-top:1.25rem}nav{padding:.6rem .5rem}nav .product{margin:0 auto 0 .5rem}
 nav form[role=search]{flex-basis:100%;margin:0 .5rem}.signed-in{padding:.75rem 1rem}.rows>li{flex-wrap:wrap;gap:.15rem .5rem;padding:.6rem .75rem}.rows>li>:first-child{flex:1 1 auto}}

@@ -15,6 +15,8 @@ export interface Guide {
   readonly metadata: { readonly as: 'url' | 'file'; readonly text: string; readonly label: string };
   /** The IdP's words for the three values that can be entered by hand. */
   readonly byHand: readonly [entityId: string, ssoUrl: string, certificate: string];
+  /** How to have the IdP send a person's groups. */
+  readonly groups: string;
   readonly scim?: { readonly text: string; readonly url: string; readonly token: string };
 }
 
@@ -35,6 +37,7 @@ export const OTHER: Guide = {
     { text: 'Give yourself access to the application, and everyone who is to sign in.' },
   ],
   metadata: { as: 'url', text: "Find the application's identity provider metadata.", label: 'Metadata URL' },
+  groups: 'Have your provider send the attribute *groups*, with one value for each group.',
   byHand: ['Entity ID (issuer)', 'Sign-on URL', 'Signing certificate'],
 };
 
@@ -63,6 +66,8 @@ export const GUIDES: ReadonlyMap<string, Guide> = new Map(
         { text: 'On the *Assignments* tab, assign yourself and everyone who is to sign in.' },
       ],
       metadata: { as: 'url', text: "On the app's *Sign On* tab, copy the *Metadata URL*.", label: 'Metadata URL' },
+      groups:
+        'Add a *Group Attribute Statement* with the name *groups*, and a filter that matches the groups that are to have roles.',
       byHand: ['Identity Provider Issuer', 'Identity Provider Single Sign-On URL', 'X.509 Certificate'],
       scim: {
         text: "On the app's *General* tab, turn on *SCIM* provisioning. On *Provisioning*, set the unique identifier to *userName* and the authentication mode to *HTTP Header*.",
@@ -91,6 +96,8 @@ export const GUIDES: ReadonlyMap<string, Guide> = new Map(
         text: 'Under *SAML Certificates*, copy the *App Federation Metadata Url*.',
         label: 'App Federation Metadata Url',
       },
+      groups:
+        'Under *Attributes & Claims*, choose *Add a group claim* and *Groups assigned to the application*, since someone with over 150 groups could not sign in. It sends IDs, unless you pick a *Source attribute* that has names.',
       byHand: ['Microsoft Entra Identifier', 'Login URL', 'Certificate (Base64)'],
       scim: {
         text: "Open the application's *Provisioning*, and set the mode to *Automatic*. Its first cycle can take 40 minutes.",
@@ -124,6 +131,8 @@ export const GUIDES: ReadonlyMap<string, Guide> = new Map(
         { text: 'Under *User access*, turn the app *ON* for yourself and everyone who is to sign in.' },
       ],
       metadata: { as: 'file', text: 'Upload the file that *Download Metadata* gave you.', label: 'Metadata URL' },
+      groups:
+        'On *Attribute mapping*, under *Group membership*, pick the groups that are to have roles, and enter *groups* as the *App attribute*.',
       byHand: ['Entity ID', 'SSO URL', 'Certificate'],
     },
     adfs: {
@@ -156,6 +165,7 @@ export const GUIDES: ReadonlyMap<string, Guide> = new Map(
         text: 'It is at */FederationMetadata/2007-06/FederationMetadata.xml* on your server. If the internet cannot reach that, upload the file.',
         label: 'Federation metadata URL',
       },
+      groups: 'In the claim rule, also send *Token-Groups - Unqualified Names* as *Group*.',
       byHand: ['Federation Service identifier', 'SAML 2.0/WS-Federation endpoint URL', 'Token-signing certificate'],
     },
     other: OTHER,

@@ -1,6 +1,7 @@
 import { type Content, html } from '../../http/html.ts';
 import { NAME_ID } from '../../provisioning/claims/attributes.ts';
 import type { Setup } from '../../setup/session.ts';
+import { wantsGroups } from '../../setup/session.ts';
 import type { Instruction } from './guides.ts';
 import { copyable, notice, table } from './view.ts';
 
@@ -8,7 +9,12 @@ export const withLabels = (text: string): Content =>
   text.split('*').map((part, index) => (index % 2 ? html`<strong>${part}</strong>` : part));
 
 /** Draws a guide's steps, with the broker's values from `ours`. */
-export function instructions<V extends string>(steps: readonly Instruction<V>[], ours: Record<V, string>): Content {
+export function instructions<V extends string>(
+  setup: Setup,
+  guide: { readonly steps: readonly Instruction<V>[]; readonly groups: string },
+  ours: Record<V, string>,
+): Content {
+  const steps = [...guide.steps, ...(wantsGroups(setup) ? [{ text: guide.groups }] : [])];
   const step = ({ text, values, table: [headings, ...rows] = [] }: Instruction<V>): Content =>
     html`<li><p>${withLabels(text)}</p>
 ${values && copyable(Object.entries(values).map(([label, value]) => [label, ours[value]]))}

@@ -1,10 +1,11 @@
 import { groupBy } from '../../base/groups.ts';
+import { hasPassed, isEdited } from '../../config/setup-progress.ts';
 import { type Content, facts, type Html, html } from '../../http/html.ts';
 import { domainsOf } from '../../model/access.ts';
 import { type Failure, recentFailures } from '../../setup/activity.ts';
 import { goLive } from '../../setup/go-live.ts';
 import { mappableFields } from '../../setup/mapping.ts';
-import { discardEdit, hasPassed, isEdited } from '../../setup/session.ts';
+import { canDiscard, discardEdit } from '../../setup/session.ts';
 import { readableDomain } from './domains.ts';
 import { pagesOf } from './protocols.ts';
 import { remedyFor } from './remedies.ts';
@@ -13,9 +14,11 @@ import { actions, form, link, moment, notice, type Step, type View } from './vie
 
 function summary(view: View): Html {
   const mapped = mappableFields(view.setup).filter(({ chosen }) => chosen);
+  const groups = Object.keys(view.setup.live.permissionSetsByGroup ?? {}).length;
   return facts([
     ...pagesOf(view.setup.candidate).facts(view.setup),
     ['Email domains', domainsOf(view.setup.candidate).map(readableDomain).join(', ') || undefined],
+    ['Groups with roles', view.setup.permissionSets.length > 0 ? groups || 'None' : undefined],
     ...mapped.map(({ label, chosen }): [string, Content] => [`${label} attribute`, html`<code>${chosen}</code>`]),
   ]);
 }
@@ -31,18 +34,20 @@ export const liveStep: Step = {
   draw(view) {
     const { setup } = view;
     const { draft } = setup.live;
+    const discard =
+      !draft &&
+      canDiscard(setup) &&
+      form(view, 'live', 'discard', html`<button class="secondary">Discard the changes</button>`);
     if (!draft && !isEdited(setup))
       return {
         title: 'Everything is live',
-        lead: 'No change is waiting.',
-        content: [summary(view), link(view, 'overview', 'Overview')],
+        lead: discard ? 'You have begun a change, which is not ready to go live.' : 'No change is waiting.',
+        content: [summary(view), actions(link(view, 'overview', 'Overview'), discard)],
       };
     const confirm =
       domainsOf(setup.candidate).length > 0
         ? form(view, 'live', 'confirm', html`<button>Go live</button>`)
         : link(view, 'domains', 'Verify a domain first');
-    const discard =
-      !draft && form(view, 'live', 'discard', html`<button class="secondary">Discard the changes</button>`);
     return {
       title: draft ? 'Go live' : 'Put your changes live',
       lead: draft
@@ -63,6 +68,7 @@ export const liveStep: Step = {
     confirm: (setup) => goLive(setup).then(() => 'overview'),
     discard: (setup) => discardEdit(setup).then(() => 'overview'),
   },
+  done: { discard: 'The changes are discarded.' },
 };
 
 function failureCards(failures: readonly Failure[]): Content {
@@ -80,6 +86,8 @@ export const overviewStep: Step = {
   async draw(view) {
     const { live } = view.setup;
     const failures = await recentFailures(view.setup);
+    const { returnUrl } = view.setup.link;
+    const back = returnUrl && html`<a class="button" href="${returnUrl}">Return to ${view.product}</a>`;
     const asLive = {
       ...view,
       setup: { ...view.setup, candidate: live, edit: { ...view.setup.edit, secretId: undefined } },
@@ -93,7 +101,7 @@ export const overviewStep: Step = {
         await pagesOf(live).renewal(view),
         syncNeeded(view),
         summary(asLive),
-        html`<div class="actions">${link(view, 'scim', 'Set up user sync', true)}</div>`,
+        html`<div class="actions">${back}${link(view, 'scim', 'Set up user sync', true)}</div>`,
         live.idp.certificates.length > 0 && [html`<h2>Signing certificates</h2>`, certificateCards(asLive)],
         html`<h2>Failed sign-ins of the last 7 days</h2>`,
         failures.length > 0 ? failureCards(failures) : notice('good', 'None has failed'),

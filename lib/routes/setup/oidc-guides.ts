@@ -3,12 +3,14 @@ import type { Guide, Instruction } from './guides.ts';
 
 /** Each OpenID Connect IdP's steps, in its own words. Text between asterisks is a label in its console. */
 
-export interface OidcGuide extends Pick<Guide, 'name' | 'about' | 'scim'> {
+export interface OidcGuide extends Pick<Guide, 'name' | 'about' | 'groups' | 'scim'> {
   readonly steps: readonly Instruction<keyof ReturnType<typeof relyingParty>>[];
   /** Where the IdP shows the values that the form asks for. */
   readonly where: string;
   /** The form of the issuer, as an example. */
   readonly issuer: string;
+  /** Whether the IdP can post to a back-channel logout URL. */
+  readonly sendsLogoutTokens?: true;
 }
 
 export const OTHER_OIDC: OidcGuide = {
@@ -25,6 +27,8 @@ export const OTHER_OIDC: OidcGuide = {
   ],
   where: "The issuer is the address of your provider's discovery document, up to /.well-known.",
   issuer: 'https://',
+  groups: 'Have your provider put the claim *groups* in the ID token or in userinfo, as a list of names.',
+  sendsLogoutTokens: true,
   scim: {
     text: 'Turn on SCIM 2.0 provisioning for the app, with a bearer token. Send the *sub* of the ID token as *externalId*.',
     url: 'SCIM base URL',
@@ -49,11 +53,12 @@ export const OIDC_GUIDES: ReadonlyMap<string, OidcGuide> = new Map(
           text: 'For a tile, set *Login initiated by* to *Either Okta or App*.',
           values: { 'Initiate login URI': 'loginUrl' },
         },
-        { text: 'If you are asked for groups below, set a *Groups claim filter* on the *Sign On* tab.' },
         { text: 'On the *Assignments* tab, assign yourself and everyone who is to sign in.' },
       ],
       where: "The issuer is your Okta address, without *-admin*. The app's *General* tab has the rest.",
       issuer: 'https://example.okta.com',
+      groups:
+        'On the *Sign On* tab, set a *Groups claim filter* with the name *groups*, which matches the groups that are to have roles.',
       scim: {
         text: 'Okta pushes users from an app of its own. Add a SCIM 2.0 app with *HTTP Header* authentication, and assign the same people.',
         url: 'SCIM connector base URL',
@@ -75,7 +80,12 @@ export const OIDC_GUIDES: ReadonlyMap<string, OidcGuide> = new Map(
         {
           text: 'Open the app under *Enterprise applications*. Set *Assignment required* to *Yes*, and under *Users and groups* add yourself and everyone who is to sign in.',
         },
+        {
+          text: 'Under *Permissions* there, choose *Grant admin consent*. People cannot consent for themselves to an app that requires assignment.',
+        },
       ],
+      groups:
+        "Under the registration's *Token configuration*, choose *Add groups claim* and *Groups assigned to the application*, since someone with over 200 groups could not sign in. It sends the groups' IDs.",
       where:
         "The registration's *Overview* has the *Application (client) ID*, and the *Directory (tenant) ID* that goes in the issuer.",
       issuer: 'https://login.microsoftonline.com/TENANT-ID/v2.0',
@@ -101,6 +111,7 @@ export const OIDC_GUIDES: ReadonlyMap<string, OidcGuide> = new Map(
       where:
         'Google has one issuer for everybody, so we also need your Workspace domain. Only its accounts can sign in.',
       issuer: 'https://accounts.google.com',
+      groups: 'Google sends no groups by OpenID Connect. To use groups, choose Google Workspace with SAML in step 1.',
     },
     'other-oidc': OTHER_OIDC,
   }),

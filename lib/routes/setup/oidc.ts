@@ -14,6 +14,7 @@ import {
   copyable,
   type Drawn,
   day,
+  filledWith,
   form,
   input,
   invalidIf,
@@ -29,45 +30,49 @@ const guideOf = ({ edit }: Setup): OidcGuide => OIDC_GUIDES.get(edit.provider ??
 
 function appInstructions(setup: Setup): Content {
   const { broker, live } = setup;
+  const guide = guideOf(setup);
   const ours = relyingParty(broker.baseUrl, live);
   return [
-    instructions(guideOf(setup).steps, ours),
+    instructions(setup, guide, ours),
     expectedNotice(setup, 'claims'),
     live.singleLogout && [
       html`<h2>Single logout</h2>`,
       copyable([
-        ['Back-channel logout URL', ours.backchannelLogoutUrl],
+        ...(guide.sendsLogoutTokens ? [['Back-channel logout URL', ours.backchannelLogoutUrl] as const] : []),
         ['Post-logout redirect URI', ours.postLogoutRedirectUri],
       ]),
     ],
   ];
 }
 
-function idpFacts({ edit, candidate }: Setup): [string, Content][] {
+function idpFacts({ edit, candidate, secretEnds }: Setup): [string, Content][] {
   const { issuer, clientId, requireClaims } = candidate.idp.oidc as OidcSettings;
+  const end = edit.secretId ? secretEnds.pending : secretEnds.live;
   return [
     ['Issuer', html`<code>${issuer}</code>`],
     ['Client ID', html`<code>${clientId}</code>`],
     ['Workspace domains', isGoogle(issuer) ? requireClaims?.hd?.join(', ') : undefined],
     ['Client secret', edit.secretId && 'A new one, which is not live yet'],
+    ['The secret expires', end && day(end)],
   ];
 }
 
 function clientForm(view: View, guide: OidcGuide): Content {
   const oidc = view.setup.candidate.idp.oidc;
   const forGoogle = isGoogle(guide.issuer) || (guide === OTHER_OIDC && isGoogle(oidc?.issuer ?? ''));
-  const stored = new FormData();
-  stored.set('issuer', isGoogle(guide.issuer) ? guide.issuer : (oidc?.issuer ?? ''));
-  stored.set('clientId', oidc?.clientId ?? '');
-  stored.set('workspace', oidc?.requireClaims?.hd?.join(', ') ?? '');
-  const filled = { ...view, typed: view.typed ?? stored };
+  const filled = filledWith(view, {
+    issuer: isGoogle(guide.issuer) ? guide.issuer : oidc?.issuer,
+    clientId: oidc?.clientId,
+    workspace: oidc?.requireClaims?.hd?.join(', '),
+  });
   return form(view, 'metadata', 'oidc', [
     input(filled, 'issuer', 'Issuer', guide.issuer),
     forGoogle && input(filled, 'workspace', 'Workspace domains, the primary one first', 'example.com'),
     input(filled, 'clientId', 'Client ID'),
     // The secret is never written back into a page, even after a mistake in another field.
     html`<label for="secret">Client secret</label>
-<input id="secret" name="secret" type="password" autocomplete="off"${invalidIf(view, 'secret')}>`,
+<input id="secret" name="secret" type="password" autocomplete="off"${invalidIf(view, 'secret')}>
+${oidc && html`<p class="hint">Leave it empty to keep the one that you gave last.</p>`}`,
     input(filled, 'expiresAt', 'The day on which the secret expires, if it does', 'YYYY-MM-DD', false),
     html`<button>Save</button>`,
   ]);

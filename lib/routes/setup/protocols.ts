@@ -28,7 +28,7 @@ export interface SetupProtocol {
   readonly liveSteps: readonly Step[];
 }
 
-export type Vendor = Pick<Guide, 'name' | 'about' | 'scim'>;
+export type Vendor = Pick<Guide, 'name' | 'about' | 'groups' | 'scim'>;
 
 export const PROTOCOLS: Readonly<Record<ProtocolName, SetupProtocol>> = { saml: samlPages, oidc: oidcPages };
 

@@ -58,7 +58,7 @@ export const applicationStep: Step = {
 
 export const metadataStep: Step = {
   path: 'metadata',
-  name: 'Add its metadata',
+  name: 'Add its details',
   isDone: ({ candidate }) => !candidate.draft,
   draw: (view) => chosenPages(view.setup).drawIdp(view),
   actions: Object.assign({}, ...Object.values(PROTOCOLS).map(({ idpActions }) => idpActions)),

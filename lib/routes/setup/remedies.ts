@@ -123,7 +123,21 @@ const BY_TOKEN: Partial<Record<ProvisioningToken | 'CONNECTION_DISABLED', Remedy
   CONNECTION_DISABLED: ['The connection was not live', 'Nothing needs to change once it is.'],
 };
 
-export function remedyFor({ token = '', check = '' }: { token?: string; check?: string }): Remedy {
+const UNVERIFIED: Remedy = [
+  'Your identity provider marks the email as unverified',
+  'We do not use such an address. Verify it at your identity provider, or ask support to trust your addresses.',
+];
+/** The errors that a person without an email gets. */
+const WITHOUT_EMAIL = ['MISSING_CONTACT_EMAIL', 'USER_CREATION_API_ERROR'];
+
+export interface Failed {
+  readonly token?: string;
+  readonly check?: string;
+  readonly unverifiedEmail?: boolean;
+}
+
+export function remedyFor({ token = '', check = '', unverifiedEmail }: Failed): Remedy {
+  if (unverifiedEmail && WITHOUT_EMAIL.includes(token)) return UNVERIFIED;
   if (check === 'logout') return LOGOUT;
   if (Object.hasOwn(BY_OIDC_CHECK, check)) return BY_OIDC_CHECK[check as OidcCheck];
   const name = Object.hasOwn(CHECKS, check) ? check : Object.entries(CHECKS).find(([, own]) => own === token)?.[0];
@@ -138,8 +152,26 @@ const SETTING_NAMES: Readonly<Record<string, string>> = {
   'nameIdFormat asks for one': 'support can have us ask for one',
   'set federationId.attribute to': 'ask support to use',
   'the secret or key, and idp.clientAuthentication': 'the secret, and that the app may use one',
+  'Contact.Email or User.Contact': 'an email address',
   maxAssertionAgeSeconds: 'our limit on its age',
 };
 
-export const inAdminsWords = (message: string): string =>
-  Object.entries(SETTING_NAMES).reduce((text, [key, name]) => text.replaceAll(key, name), message);
+/** A record's field, such as `Contact.LastName`, or a setting, such as `allow.profiles`. Quoted text is the IdP's own. */
+const FIELD = /"[^"]*"|\b(?:User|Contact|Account)\.(\w+)|\b([Cc])ontact\b/g;
+const SETTING = /\b(?:allow|idp|scim|groups|federationId)\.[a-z]|\b[a-z]+(?:[A-Z][a-z\d]+)+\b/;
+
+/** `MobilePhone` → `Mobile phone`. */
+export const labelOf = (field: string): string =>
+  field.replace(/(Id|SidKey|Key)$/, '').replace(/(?<=[a-z])[A-Z]/g, (letter) => ` ${letter.toLowerCase()}`);
+
+/** Rewords a message for the admin, and leaves out any further sentence that names a setting, since that is advice to operators. */
+export function inAdminsWords(message: string): string {
+  const named = Object.entries(SETTING_NAMES).reduce((text, [key, name]) => text.replaceAll(key, name), message);
+  const [first, ...others] = named
+    .replace(FIELD, (text, field, contact) =>
+      field ? `the ${labelOf(field).toLowerCase()}` : contact ? 'person' : text,
+    )
+    .split(/(?<=\.) (?=[A-Z])/);
+  const kept = [first, ...others.filter((sentence) => !SETTING.test(sentence.replace(/"[^"]*"/g, '')))];
+  return kept.join(' ').replace(/(?<=^|\. )(?:the|person)\b/g, (word) => word.charAt(0).toUpperCase() + word.slice(1));
+}

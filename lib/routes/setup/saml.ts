@@ -1,3 +1,4 @@
+import { X509Certificate } from 'node:crypto';
 import { type Content, facts, type Html, html } from '../../http/html.ts';
 import { EXPIRY_WARNING_DAYS } from '../../keys/certificates.ts';
 import { type Connection, protocolNameOf } from '../../model/settings.ts';
@@ -18,6 +19,7 @@ import {
   type Drawn,
   day,
   fileInput,
+  filledWith,
   form,
   input,
   link,
@@ -44,7 +46,7 @@ function appInstructions(setup: Setup): Content {
     metadataUrl: `${broker.baseUrl}/saml/${live.id}/metadata`,
   };
   return [
-    instructions(guideOf(setup).steps, ours),
+    instructions(setup, guideOf(setup), ours),
     expectedNotice(setup, 'attributes'),
     live.singleLogout && [html`<h2>Single logout</h2>`, copyable([['Logout URL', logoutUrl(broker.baseUrl, live)]])],
     live.requireEncryption && notice('plain', 'Encrypt the assertion', `Our certificate is in ${ours.metadataUrl}`),
@@ -78,7 +80,22 @@ function idpFacts({ candidate }: Setup): [string, Content][] {
   return Object.entries(values).map(([name, value]) => [name, value && html`<code>${value.split('?')[0]}</code>`]);
 }
 
-function metadataForms(view: View): Content {
+/** What the admin gave last, so that correcting one value does not mean entering them all again. */
+function given({ candidate }: Setup): Record<string, string | undefined> {
+  if (!hasMetadata(candidate)) return {};
+  const { metadataUrl, entityId, logoutServices = {}, certificates } = candidate.idp;
+  // A URL's query is never shown.
+  if (metadataUrl) return { url: metadataUrl.includes('?') ? undefined : metadataUrl };
+  return {
+    entityId,
+    ssoUrl: signOnEndpoint(candidate)?.url,
+    sloUrl: Object.values(logoutServices)[0]?.url,
+    certificate: certificates.map((der) => String(new X509Certificate(Buffer.from(der, 'base64')))).join(''),
+  };
+}
+
+function metadataForms(shown: View): Content {
+  const view = filledWith(shown, given(shown.setup));
   const { problem, typed, setup } = view;
   const { metadata, byHand } = guideOf(setup);
   const opened = textIn(typed, 'action') || (!hasMetadata(setup.candidate) && metadata.as);
@@ -200,6 +217,7 @@ const certificatesStep: Step = {
       return 'certificates';
     },
   },
+  done: { fetch: 'We have fetched your metadata. These are its certificates now.' },
 };
 
 function renewal({ setup: { live, broker }, url }: View): Content {

@@ -1,4 +1,3 @@
-import { randomUUID } from 'node:crypto';
 import { scimUrl } from '../../config/manage.ts';
 import { type Content, html } from '../../http/html.ts';
 import {
@@ -64,7 +63,6 @@ export const scimStep: Step = {
     const [tokens, pushes] = await Promise.all([scimTokens(setup), recentPushes(setup)]);
     const cards = tokens.map((token) => tokenCard(view, token));
     const create = [
-      html`<input type="hidden" name="formId" value="${randomUUID()}">`,
       input(view, 'name', 'A name for the token', 'User sync', false),
       html`<button${tokens.length > 0 && html` class="secondary"`}>Create ${tokens.length > 0 ? 'another' : 'a'} token</button>`,
     ];
@@ -94,4 +92,5 @@ export const scimStep: Step = {
     ask: async (_, fields) => ({ revoking: textIn(fields, 'id') }),
     revoke: (setup, fields) => revokeScimToken(setup, textIn(fields, 'id')).then(() => 'scim'),
   },
+  done: { revoke: 'The token is revoked.' },
 };

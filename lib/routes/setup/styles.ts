@@ -1,3 +1,5 @@
+import { FORM_SCRIPT } from '../../http/forms.ts';
+
 /** The set-up pages' styles, on top of those that every page has. */
 export const SETUP_STYLES = `
 :root{--bad-bg:#fdeceb}@media(prefers-color-scheme:dark){:root{--bad-bg:#3d1d1c}}
@@ -43,6 +45,11 @@ input[type=file]{border-style:dashed;color:var(--quiet)}
 summary::marker{color:var(--quiet);font-size:.8em}
 .fields{gap:0 1rem}[aria-invalid]{border-color:var(--bad);box-shadow:0 0 0 1px var(--bad)}
 .checks{margin:.5rem 0 0;padding:0;list-style:none;font-size:.9rem}.checks li{display:flex;gap:.6rem;align-items:center;margin:.4rem 0}
+fieldset{min-width:0;margin:1rem 0 0;padding:0;border:0}legend{padding:0;font-weight:600}
+label.check{display:flex;align-items:center;gap:.6rem;margin:.4rem 0;font-weight:400;overflow-wrap:anywhere}.check input{flex:none;width:1.1rem;height:1.1rem;margin:0;accent-color:var(--accent)}
+.badge.plain{color:var(--text)}.find{display:flex;gap:.5rem;margin-bottom:1rem}.find button{margin:0}
+.group{display:flex;flex-wrap:wrap;align-items:center;gap:0 1.25rem;margin:0;padding:.45rem 0;border-top:1px solid var(--line)}
+.group legend{float:left;flex:1 1 16rem;overflow-wrap:anywhere}.group .badge{margin-left:.35rem}
 @media(max-width:48rem){body{padding:1rem .6rem}main.wide{display:block}article{min-height:0;padding:1.25rem 1rem 1.5rem}
 nav{position:relative;padding:.75rem .5rem;border-right:0;border-bottom:1px solid var(--line)}nav .eyebrow,nav p.quiet{display:none}
 nav ol{display:flex;flex-wrap:wrap}nav a{padding:.5rem .4rem;gap:.4rem}
@@ -51,8 +58,9 @@ nav ol:only-of-type .name{position:absolute;width:1px;height:1px;overflow:hidden
 nav ol~ol{border-top:1px solid var(--line)}nav ol~ol .dot{display:none}nav ol~ol a{font-size:.82rem}}
 `;
 
-/** This script only adds the buttons that copy, so the pages work without it. */
-export const SETUP_SCRIPT = `if(navigator.clipboard)for(const button of document.querySelectorAll('[data-copy]')){
+/** Beside the script of every form, this only adds the buttons that copy, so the pages work without it. */
+export const SETUP_SCRIPT = `${FORM_SCRIPT}
+if(navigator.clipboard)for(const button of document.querySelectorAll('[data-copy]')){
 const label=button.firstChild;button.hidden=false;
 button.onclick=async()=>{await navigator.clipboard.writeText(button.previousElementSibling.textContent);
 label.data='Copied';setTimeout(()=>{label.data='Copy'},2000)}}`;

@@ -1,18 +1,26 @@
+import { hasPassed, isEdited, isTestSignInCurrent } from '../../config/setup-progress.ts';
 import { type Content, facts, type Html, html } from '../../http/html.ts';
 import { domainsOf } from '../../model/access.ts';
 import { NAME_ID } from '../../provisioning/claims/attributes.ts';
 import { startTestSignIn } from '../../setup/go-live.ts';
 import { attributeNames, mapFields, mappableFields } from '../../setup/mapping.ts';
-import {
-  hasPassed,
-  isEdited,
-  isTestSignInCurrent,
-  type PreviewRecord,
-  type TestSignInResult,
-} from '../../setup/session.ts';
+import type { PreviewRecord, TestSignInResult } from '../../setup/session.ts';
 import { pagesOf } from './protocols.ts';
-import { inAdminsWords, remedyFor } from './remedies.ts';
-import { actions, badge, form, invalidIf, link, notice, type Step, table, textIn, type View } from './view.ts';
+import { inAdminsWords, labelOf, remedyFor } from './remedies.ts';
+import {
+  actions,
+  attributeOptions,
+  badge,
+  form,
+  invalidIf,
+  lastPartOf,
+  link,
+  notice,
+  type Step,
+  table,
+  textIn,
+  type View,
+} from './view.ts';
 
 const ACTIONS = {
   created: badge('good', 'Would be created'),
@@ -20,24 +28,45 @@ const ACTIONS = {
   unchanged: badge('plain', 'Exists already'),
 };
 
-const SHORT_LABELS: Readonly<Record<string, string>> = { FederationIdentifier: 'Identifier', AccountNumber: 'Number' };
+const RECORDS = { User: 'How they sign in', Contact: 'Their details', Account: 'Your company' };
 
-/** `MobilePhone` → `Mobile phone`. */
-const labelOf = (field: string): string =>
-  field.replace(/(Id|SidKey|Key)$/, '').replace(/(?<=[a-z])[A-Z]/g, (letter) => ` ${letter.toLowerCase()}`);
+const SHORT_LABELS: Readonly<Record<string, string>> = {
+  FederationIdentifier: 'Identifier',
+  AccountNumber: 'Number',
+  ProfileId: 'Access',
+};
 
 function recordCard({ kind, action, fields }: PreviewRecord): Html {
   const rows = fields.map(({ name, value, was }): [string, Content] => [
     SHORT_LABELS[name] ?? labelOf(name),
     html`${was && html`<del class="quiet">${was}</del> `}${value}`,
   ]);
-  return html`<div class="card"><div class="row"><h3>${kind}</h3>${ACTIONS[action]}</div>${facts(rows)}</div>`;
+  return html`<div class="card"><div class="row"><h3>${RECORDS[kind]}</h3>${ACTIONS[action]}</div>${facts(rows)}</div>`;
 }
 
-function verdict({ passed, checks, error }: TestSignInResult): Content {
-  if (passed) return notice('good', 'The test passed', 'Nothing was written, and nobody was signed in.');
+/** The first name stands in where an IdP sends no last name, which the admin should not find out later. */
+function lacksLastName({ setup }: View, { records, attributes = {} }: TestSignInResult): boolean {
+  const shown = (field: string): string | undefined => records?.[0]?.fields.find(({ name }) => name === field)?.value;
+  const field = mappableFields(setup).find(({ name }) => name === 'LastName');
+  const sent = attributes[field?.chosen ?? field?.found ?? 'User.LastName'] ?? [];
+  const hasOneName = [undefined, shown('LastName')].includes(shown('FirstName'));
+  return field !== undefined && hasOneName && !sent.some((value) => value.trim());
+}
+
+function verdict(view: View, result: TestSignInResult): Content {
+  const { passed, checks, error, unverifiedEmail } = result;
+  if (passed)
+    return [
+      notice('good', 'The test passed', 'Nothing was written, and nobody was signed in.'),
+      lacksLastName(view, result) &&
+        notice(
+          'warn',
+          'No last name was found',
+          'The first name stands in for it. Send one, or map its attribute below.',
+        ),
+    ];
   if (error) {
-    const [what, fix] = remedyFor(error);
+    const [what, fix] = remedyFor({ ...error, unverifiedEmail });
     return [notice('bad', what, fix), html`<p class="hint">Error ${error.code}: ${inAdminsWords(error.details)}</p>`];
   }
   // Checks with the same remedy are shown once, since they have one cause.
@@ -63,19 +92,10 @@ function checkList({ checks }: TestSignInResult): Content {
   );
 }
 
-const lastPartOf = (attribute: string): string => attribute.split('/').at(-1) || attribute;
-
-/** An option starts with the name's last part, where Microsoft's names differ and a closed list would cut them off. */
-const optionFor = (attribute: string): string =>
-  lastPartOf(attribute) === attribute ? attribute : `${lastPartOf(attribute)} (${attribute})`;
-
 function mapping(view: View, isNeeded: boolean): Content {
   const names = attributeNames(view.setup);
   const selects = mappableFields(view.setup).map(({ name, label, chosen, found, suggested }) => {
-    const selected = chosen ?? suggested;
-    const options = [...new Set([...names, ...(chosen ? [chosen] : [])])].map(
-      (one) => html`<option value="${one}"${one === selected && html` selected`}>${optionFor(one)}</option>`,
-    );
+    const options = attributeOptions(names, chosen ?? suggested);
     return html`<div><label for="${name}">${label}</label><select id="${name}" name="map.${name}"${invalidIf(view, name)}>
 <option value="">${found ? `Automatic (${lastPartOf(found)})` : 'Not mapped'}</option>${options}</select></div>`;
   });
@@ -101,7 +121,7 @@ function arrived(view: View, { nameId, attributes, error }: TestSignInResult, is
 function notReady(view: View): Content {
   const { toTest } = view.setup;
   if (toTest.draft)
-    return [notice('warn', "Add your provider's metadata first"), link(view, 'metadata', 'Add metadata')];
+    return [notice('warn', "Add your provider's details first"), link(view, 'metadata', 'Add its details')];
   return (
     domainsOf(toTest).length === 0 && [
       notice('warn', `${typeof toTest.provisioning === 'string' ? 'Add' : 'Verify'} an email domain first`),
@@ -121,7 +141,10 @@ export const testStep: Step = {
     const title = 'Test a sign-in';
     const lead =
       'Sign in at your provider as yourself. We run every check of a real sign-in, and show what it would write.';
-    const next = hasPassed(setup) && isEdited(setup) && link(view, 'live', 'Continue');
+    const next =
+      hasPassed(setup) &&
+      isEdited(setup) &&
+      link(view, setup.live.draft && setup.permissionSets.length > 0 ? 'roles' : 'live', 'Continue');
     const button = html`<button${next && html` class="secondary"`}>${setup.testSignIn ? 'Test again' : 'Start the test'}</button>`;
     const buttons = html`<div class="actions">${next}${form(view, 'test', 'start', button)}</div>`;
     const unanswered = notice(
@@ -131,7 +154,9 @@ export const testStep: Step = {
     );
     const content = result
       ? [
-          isCurrent ? verdict(result) : notice('warn', 'The settings have changed since this test', 'Test them again.'),
+          isCurrent
+            ? verdict(view, result)
+            : notice('warn', 'The settings have changed since this test', 'Test them again.'),
           setup.testSignIn?.unproven &&
             notice('plain', 'This test ran before your domain was verified', 'So it took you for a new person.'),
           isCurrent &&

@@ -1,4 +1,6 @@
+import { formFields } from '../../http/forms.ts';
 import { type Content, type Html, html } from '../../http/html.ts';
+import type { Branding } from '../../model/settings.ts';
 import type { Setup, SetupProblem } from '../../setup/session.ts';
 
 /** All that a set-up page is drawn from. */
@@ -6,6 +8,8 @@ export interface View {
   readonly setup: Setup;
   /** The application's name. */
   readonly product: string;
+  readonly branding: Branding | undefined;
+  /** Where the pages lead back to: the link's return URL, or else the application's front page. */
   readonly productUrl: string | undefined;
   /** The name of the admin's company. */
   readonly customer: string;
@@ -14,6 +18,8 @@ export interface View {
   /** After a form was refused: why, and what was typed. */
   readonly problem?: SetupProblem;
   readonly typed?: FormData;
+  /** What a form has just done. */
+  readonly done?: string;
   /** A SCIM token that has just been made, and is shown only this once. */
   readonly secret?: string;
   /** The ID of the SCIM token that the admin is asked to confirm revoking. */
@@ -21,7 +27,7 @@ export interface View {
 }
 
 /** Handles a form. It gives the step or URL to go on to, or something to show once on this step. */
-export type Action = (setup: Setup, form: FormData) => Promise<string | Pick<View, 'secret' | 'revoking'>>;
+export type Action = (setup: Setup, form: FormData) => Promise<string | Pick<View, 'secret' | 'revoking' | 'typed'>>;
 
 export interface Step {
   readonly path: string;
@@ -29,6 +35,8 @@ export interface Step {
   readonly isDone?: (setup: Setup) => boolean;
   readonly draw: (view: View) => Drawn | Promise<Drawn>;
   readonly actions?: Readonly<Record<string, Action>>;
+  /** What the next page says after an action whose effect would not be plain to see. */
+  readonly done?: Readonly<Record<string, string>>;
 }
 
 export interface Drawn {
@@ -52,7 +60,14 @@ export async function bytesIn(form: FormData, name: string): Promise<Uint8Array>
 
 export function form(view: View, step: string, action: string, content: Content, upload = false): Html {
   return html`<form method="post" action="${view.url(step)}"${upload && html` enctype="multipart/form-data"`}>
-<input type="hidden" name="csrf" value="${view.csrf}"><input type="hidden" name="action" value="${action}">${content}</form>`;
+${formFields({ csrf: view.csrf, action })}${content}</form>`;
+}
+
+/** Fills a form with what is stored. What was typed into a form that was refused comes first. */
+export function filledWith(view: View, stored: Readonly<Record<string, string | undefined>>): View {
+  const typed = new FormData();
+  for (const [name, value] of [...Object.entries(stored), ...(view.typed ?? [])]) typed.set(name, value ?? '');
+  return { ...view, typed };
 }
 
 export const invalidIf = ({ problem }: View, name: string): Content =>
@@ -72,6 +87,19 @@ export function textArea(view: View, name: string, label: string): Html {
 
 export const fileInput = (view: View, name: string, label: string): Html =>
   html`<label for="${name}File">${label}</label><input type="file" id="${name}File" name="${name}File"${invalidIf(view, `${name}File`)}>`;
+
+export const checkbox = (name: string, value: string, label: Content, isChecked: boolean): Html =>
+  html`<label class="check"><input type="checkbox" name="${name}" value="${value}"${isChecked && html` checked`}>${label}</label>`;
+
+export const lastPartOf = (attribute: string): string => attribute.split('/').at(-1) || attribute;
+
+/** An option starts with the name's last part, where Microsoft's names differ and a closed list would cut them off. */
+export function attributeOptions(names: readonly string[], selected: string | undefined): Content {
+  return [...new Set([...names, ...(selected ? [selected] : [])])].map((name) => {
+    const label = lastPartOf(name) === name ? name : `${lastPartOf(name)} (${name})`;
+    return html`<option value="${name}"${name === selected && html` selected`}>${label}</option>`;
+  });
+}
 
 export const unseen = (text: string): Html => html`<span class="unseen">${text}</span>`;
 

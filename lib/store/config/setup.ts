@@ -20,7 +20,9 @@ type Reader = Pick<Transaction, 'get'>;
 export interface PendingEdit extends Additions {
   /** An empty name removes a mapping that is live. */
   readonly attributes: Additions['attributes'];
+  /** The vendor whose guide the admin follows, and the one that they followed when they last went live. */
   readonly provider?: string;
+  readonly liveProvider?: string;
   readonly idp?: IdentityProvider;
   /** A hash of the live IdP that `idp` was to replace. */
   readonly replaces?: string;
@@ -55,6 +57,11 @@ export interface TestSignInResult {
   /** This and the following fields are present only if every check has passed. */
   readonly nameId?: string;
   readonly attributes?: Attributes;
+  /** `attributes` has only the first few values of each. This has them all, so that any can be the groups. */
+  readonly allValues?: Attributes;
+  /** The groups that SCIM has put the person in. */
+  readonly pushedGroups?: readonly string[];
+  readonly unverifiedEmail?: boolean;
   readonly records?: readonly PreviewRecord[];
   readonly error?: RefusalReason;
 }

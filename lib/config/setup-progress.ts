@@ -1,0 +1,100 @@
+import { isDeepStrictEqual } from 'node:util';
+import { sha256 } from '../base/secrets.ts';
+import { domainsOf } from '../model/access.ts';
+import { type AdminPart, withAdditions } from '../model/admin-part.ts';
+import { declaredOf, plain, storedOf } from '../model/entries.ts';
+import type { Connection, DeclaredConnection, IdentityProvider } from '../model/settings.ts';
+import { type PendingEdit, readEdit, readTestSignIn, type TestSignIn } from '../store/config/setup.ts';
+import type { Table } from '../store/table/table.ts';
+import { listCredentials } from './credentials.ts';
+import { ordered } from './file/file-form.ts';
+
+/** How far the holder of one set-up link has come. */
+export interface Progress {
+  /** The connection as it is stored now. */
+  readonly live: Connection;
+  readonly admin: AdminPart | undefined;
+  readonly edit: PendingEdit;
+  /** The connection that going live would store. */
+  readonly candidate: Connection;
+  /** The connection that a test sign-in uses. Until a domain is proven, it has those that wait for their proof. */
+  readonly toTest: Connection;
+  readonly testSignIn: TestSignIn | undefined;
+}
+
+type Stored = Pick<Progress, 'live' | 'admin'>;
+
+/** A hash that identifies an IdP setting. It is stored, and a refresh of the metadata URL does not change it. */
+export const idpSourceHash = ({ entityId, metadataUrl, certificates, oidc }: IdentityProvider): string =>
+  sha256(JSON.stringify([entityId, ordered(oidc) ?? metadataUrl ?? certificates]));
+
+const mappedIn = (attributes: PendingEdit['attributes']): PendingEdit['attributes'] =>
+  Object.fromEntries(Object.entries(attributes).filter(([, name]) => name !== ''));
+
+function candidateOf(live: Connection, edit: PendingEdit): Connection {
+  const declared = declaredOf(live) as DeclaredConnection;
+  const attributes = mappedIn({ ...declared.attributes, ...edit.attributes });
+  const additions = { domains: edit.domains, attributes: mappedIn(edit.attributes) };
+  const edited = withAdditions(
+    { ...declared, attributes, idp: edit.idp ?? declared.idp },
+    additions,
+    live.draft === true,
+  );
+  const { held, incarnation, customer, fromCustomer } = live;
+  return plain({ ...(storedOf(edited, held, incarnation) as Connection), customer, fromCustomer });
+}
+
+/** Whether the admin may map a field. They may not once the operator has, even if they began on it first. */
+export const isMappable = ({ live, admin }: Stored, path: string): boolean =>
+  live.attributes[path] === undefined || admin?.attributes[path] !== undefined;
+
+/** Drops what the operator has overtaken from a pending edit. Its IdP may hold a certificate that is now withdrawn. */
+export function stillValid(edit: PendingEdit, stored: Stored): PendingEdit {
+  const attributes = Object.entries(edit.attributes).filter(([path]) => isMappable(stored, path));
+  const idp = edit.replaces === idpSourceHash(stored.live.idp) ? edit.idp : undefined;
+  return { ...edit, idp, secretId: idp && edit.secretId, attributes: Object.fromEntries(attributes) };
+}
+
+export async function readProgress(table: Table, stored: Stored, linkId: string, now: Date): Promise<Progress> {
+  const { live } = stored;
+  const edit = stillValid(await readEdit(table, linkId), stored);
+  const testSignIn = await readTestSignIn(table, live.id, edit.trialId, now);
+  const candidate = candidateOf(live, edit);
+  // A custom handler can act outside the directory, so it is given no address that the admin has not proven.
+  const testsUnproven = domainsOf(candidate).length === 0 && typeof live.provisioning === 'string';
+  const toTest = testsUnproven ? candidateOf(live, { ...edit, domains: edit.unproven }) : candidate;
+  return { ...stored, edit, candidate, toTest, testSignIn };
+}
+
+export const isEdited = ({ live, candidate, edit }: Progress): boolean =>
+  edit.secretId !== undefined || !isDeepStrictEqual(live, candidate);
+
+/** Roles are given after the test, and apply when they are saved, so they need no new test. */
+const butForRoles = (connection?: Connection): object => ({ ...connection, groups: null, permissionSetsByGroup: null });
+
+/** Whether the latest test sign-in used exactly these settings, the operator's included. */
+export const isTestSignInCurrent = ({ testSignIn, toTest, edit }: Progress): boolean =>
+  isDeepStrictEqual(butForRoles(testSignIn?.connection), butForRoles(toTest)) && testSignIn?.secretId === edit.secretId;
+
+export const hasPassed = (progress: Progress): boolean =>
+  progress.testSignIn?.result?.passed === true && isTestSignInCurrent(progress);
+
+/** What the admin has to do next, in order. */
+export const SETUP_STEPS = ['not_started', 'details', 'domain', 'test', 'ready', 'live'] as const;
+export type SetupStep = (typeof SETUP_STEPS)[number];
+
+function stepOf(progress: Progress): SetupStep {
+  const { edit, candidate, admin } = progress;
+  const hasBegun = edit.provider || admin?.roles || edit.domains.length + edit.unproven.length > 0;
+  if (candidate.draft) return hasBegun ? 'details' : 'not_started';
+  if (domainsOf(candidate).length === 0) return 'domain';
+  return hasPassed(progress) ? 'ready' : 'test';
+}
+
+/** How far the admin has come, with whichever valid link has come furthest. */
+export async function setupStepOf(table: Table, stored: Stored, now = new Date()): Promise<SetupStep> {
+  if (!stored.live.draft) return 'live';
+  const links = await listCredentials(table, 'setup-link', stored.live.id);
+  const steps = await Promise.all(links.map(async ({ id }) => stepOf(await readProgress(table, stored, id, now))));
+  return SETUP_STEPS.findLast((step) => steps.includes(step)) ?? 'not_started';
+}

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { domainsOf } from './access.ts';
-import { type AdminPart, NO_ADDITIONS, remainingIn, withAdditions } from './admin-part.ts';
+import { type AdminPart, NO_ADDITIONS, remainingIn, withAdditions, withRolesFenced } from './admin-part.ts';
 import {
   changedKeys,
   type Declared,
@@ -20,7 +20,7 @@ import type { DeclaredConnection, IdentityProvider } from './settings.ts';
  * link. None may silently undo another's work, so a deploy stores these layers, each over the one before:
  *
  *   1. The stack's entry.
- *   2. The admin's part: their IdP, domains and attributes. It only adds, and yields to a new IdP in layer 1.
+ *   2. The admin's part: their IdP, domains, attributes and roles. It only adds, and yields to a new IdP in layer 1.
  *   3. Pins: each key, or element of a list, that an operator changed away from layers 1 and 2 keeps its stored value.
  *   4. A hold: a connection that an operator disabled stays disabled, whatever `enabled` says.
  *
@@ -125,7 +125,8 @@ function adminPartIn(declared: Declared, current: State): AdminPart | undefined 
 }
 
 /** The state to store for `declared`. The hold (layer 4), the incarnation and an assigned scope carry over. */
-function stateOf(current: State, declared: Declared, owner: Owner, stack: StackState | undefined): EntryState {
+function stateOf(current: State, given: Declared, owner: Owner, stack: StackState | undefined): EntryState {
+  const declared = isConnection(given) ? withRolesFenced(given, current?.admin?.roles) : given;
   const incarnation = isConnection(current?.value) ? current.value.incarnation : undefined;
   const formerTrust = isConnection(declared) && !declared.idp ? trustOf(current) : undefined;
   const admin = adminPartIn(declared, current);
@@ -140,6 +141,7 @@ export function setUp(current: EntryState, declared: DeclaredConnection): EntryS
   const isTheirs = ([field, name]: [string, string]): boolean =>
     before.attributes[field] !== name || earlier.attributes[field] !== undefined;
   const admin = {
+    roles: earlier.roles,
     idp: earlier.idp ?? (sameSource(before.idp, declared.idp) ? undefined : { replaced: before.idp }),
     domains: [...earlier.domains, ...domainsOf(declared).filter((domain) => !domainsOf(before).includes(domain))],
     attributes: Object.fromEntries(Object.entries(declared.attributes).filter(isTheirs)),

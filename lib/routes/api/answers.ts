@@ -1,4 +1,5 @@
 import * as z from 'zod';
+import { SETUP_STEPS } from '../../config/setup-progress.ts';
 import { CONNECTION_STATES } from '../../model/entries.ts';
 import { CREATORS, type RecordKind, type SystemFields, systemFieldsOf } from '../../model/records.ts';
 import { type Field, type FieldType, fieldsOf, REQUIRED_FIELDS } from '../../provisioning/records/fields.ts';
@@ -112,6 +113,7 @@ export const statusSchema = z.object({
   certificateExpiresAt: instant.optional(),
   hasSecret: z.boolean().optional().describe('Only for an OpenID Connect IdP that needs a client secret.'),
   secretExpiresAt: instant.optional(),
+  setup: z.object({ step: z.enum(SETUP_STEPS).describe("What the customer's admin has to do next.") }).optional(),
   latestLogin: z.object({ id: z.string(), time: instant, outcome: z.enum(['success', 'refused']) }).optional(),
   latestScimRequest: z.object({ time: instant, token: z.string().describe("The SCIM token's ID.") }).optional(),
 });

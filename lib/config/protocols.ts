@@ -49,7 +49,7 @@ export const PROTOCOLS: Readonly<Record<ProtocolName, Protocol>> = { saml, oidc 
 
 export const protocolOf = (idp: IdentityProvider): Protocol => PROTOCOLS[protocolNameOf(idp)];
 
-/** The protocol of an `idp` as it was written. SAML is the default, so it has to name no keys. */
+/** The protocol of an `idp` as it was written. An `idp` with none of any protocol's `keys` is SAML. */
 export const protocolIn = (input: IdpInput): Protocol =>
   Object.values(PROTOCOLS).find(({ keys }) => keys.some((key) => input[key as keyof IdpInput] !== undefined)) ?? saml;
 

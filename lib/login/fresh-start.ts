@@ -1,7 +1,7 @@
 import { withQuery } from '../base/urls.ts';
 import { homePageOf, mayUse } from '../model/access.ts';
 import type { Authorization } from '../model/grants.ts';
-import type { Connection } from '../model/settings.ts';
+import type { Client, Connection } from '../model/settings.ts';
 import type { Broker } from '../runtime/broker.ts';
 
 interface FreshStartOptions {
@@ -13,8 +13,10 @@ interface FreshStartOptions {
   readonly unfinished?: Authorization;
 }
 
-function authorizeAgain(baseUrl: string, connection: Connection, authorization: Authorization): string {
-  const { client, redirectUri, scope, api, state, nonce, codeChallenge, maxAge, acrValues } = authorization;
+/** The address that repeats an application's request, on the connection that it went to. */
+export function authorizeAgain(baseUrl: string, connection: Connection, authorization: Authorization): string {
+  const { client, redirectUri, scope, api, state, nonce, codeChallenge, maxAge, acrValues, selectAccount } =
+    authorization;
   return withQuery(`${baseUrl}/oauth/authorize`, {
     client_id: client,
     redirect_uri: redirectUri,
@@ -25,7 +27,7 @@ function authorizeAgain(baseUrl: string, connection: Connection, authorization: 
     nonce,
     code_challenge: codeChallenge,
     code_challenge_method: codeChallenge && 'S256',
-    max_age: maxAge?.toString(),
+    ...(selectAccount ? { prompt: 'select_account' } : { max_age: maxAge?.toString() }),
     acr_values: acrValues?.join(' '),
     connection: connection.id,
   });
@@ -48,6 +50,9 @@ export async function freshStart(
   // The application's own start is sure to work, but with several connections it asks for the email again.
   if (unfinished && (!client.initiateLoginUri || (await broker.hasSeveralConnections(client))))
     return authorizeAgain(baseUrl, connection, unfinished);
-  if (client.initiateLoginUri) return withQuery(client.initiateLoginUri, { iss: baseUrl });
-  return homePageOf(client);
+  return startOfApplication(baseUrl, client);
 }
+
+/** Where an application starts a login, or else its front page. */
+export const startOfApplication = (baseUrl: string, client: Client): string | undefined =>
+  client.initiateLoginUri ? withQuery(client.initiateLoginUri, { iss: baseUrl }) : homePageOf(client);

@@ -17,12 +17,12 @@ export function isSameBrowser(keys: BrowserKeys, hash: string | undefined): bool
   return hash !== undefined && keys.some((key) => hashMatches(key, hash));
 }
 
-export interface LoginStart {
+export interface LoginStart extends Pick<PendingRequest, 'previous' | 'target'> {
   readonly authorization?: Authorization;
   readonly loginHint?: string;
   /** The hash of the browser's binding cookie. */
   readonly browser?: string;
-  /** Whether the IdP's session has proved too old for `max_age`. */
+  /** Whether the IdP's session has proved too old for `max_age`, or may be somebody else's. */
   readonly force?: boolean;
 }
 
@@ -33,7 +33,7 @@ export function forcesAuthentication({ authorization, force }: LoginStart): bool
 
 /** What the broker stores of a login while the person is at the IdP. */
 export function newPendingRequest(connection: Connection, start: LoginStart, now: Date): PendingRequest {
-  const { authorization, browser } = start;
+  const { authorization, browser, previous, target } = start;
   const mayForce = authorization?.maxAge !== undefined && !authorization.passive && !forcesAuthentication(start);
   return {
     id: newRequestId(authorization?.client),
@@ -43,6 +43,8 @@ export function newPendingRequest(connection: Connection, start: LoginStart, now
     authorization,
     browser,
     mayForce: mayForce || undefined,
+    previous,
+    target,
   };
 }
 

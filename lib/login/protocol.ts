@@ -64,9 +64,9 @@ export interface VerifiedLogin {
   /** Starts the reads that `check` needs, so that they share the login's first round trip. */
   prefetch(transaction: Transaction): Promise<unknown>;
   /**
-   * Throws unless the login may go on. It must refuse a missing or expired request, and the wrong browser. The commit
-   * refuses a replay afterwards, unless this has in its own words. It may instead stage another request to the IdP, and
-   * return that.
+   * Throws unless the login may go on. It must refuse a missing or expired request, and the wrong browser. It may
+   * refuse a replay too, and if it does not, the commit does. In place of passing, it may stage another request to the
+   * IdP, and return that.
    */
   check(transaction: Transaction, state: LoginState): Promise<SecondRequest | undefined>;
   /** What the IdP's own session means for ours. It is asked for only if the login opens a session. */
@@ -77,7 +77,10 @@ export interface VerifiedLogin {
 export interface LoginState {
   /** Whether a login has used this assertion already. */
   readonly replayed: boolean;
-  /** The request that `requestId` names, unless it is consumed or has lapsed. It may have expired. */
+  /**
+   * The request that `requestId` names. It is absent once it has been answered, or if its application has since lost the
+   * connection or the redirect URI. `check` has to test whether it has expired.
+   */
   readonly request?: PendingRequest;
   /** Whether the login would sign the browser in to an application. */
   readonly hasApplication: boolean;

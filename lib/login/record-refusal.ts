@@ -1,4 +1,5 @@
 import type { Refusal } from '../base/errors.ts';
+import type { Departure } from '../model/departures.ts';
 import type { Authorization } from '../model/grants.ts';
 import { clientInRequestId } from '../model/idp-requests.ts';
 import { ProtocolRefusal } from '../model/protocol-refusal.ts';
@@ -15,8 +16,9 @@ import { sourceOf } from '../store/records/directory.ts';
 import { saveLostAccess } from '../store/sessions/lost-access.ts';
 import type { Table } from '../store/table/table.ts';
 import { Transaction } from '../store/table/transaction.ts';
-import { freshStart } from './fresh-start.ts';
+import { authorizeAgain, freshStart } from './fresh-start.ts';
 import { isSameBrowser, unlessLapsed } from './pending-request.ts';
+import { departureAfter, PreviousPersonRefusal } from './previous-person.ts';
 import type { Attempt } from './protocol.ts';
 import { asRefusal } from './refusals.ts';
 
@@ -30,6 +32,8 @@ export interface RefusedLogin {
   readonly authorization?: Authorization;
   /** Where the visitor can begin again. */
   readonly freshStart?: string;
+  /** What the browser should remember of this refusal. */
+  readonly departure?: Departure;
 }
 
 type AttemptOnConnection = Attempt & { readonly connection: Connection };
@@ -119,7 +123,8 @@ function unfinishedRequest(request: PendingRequest | undefined, attempt: Attempt
   const grant = attempt.earlier?.grant;
   if (grant?.status === 'issued' && isSameBrowser(browserKeys, grant.resume?.browser))
     return { ...grant, ...grant.resume };
-  const authorization = isSameBrowser(browserKeys, request?.browser) ? request?.authorization : undefined;
+  const isOwn = request?.browser === attempt.answer.browser || isSameBrowser(browserKeys, request?.browser);
+  const authorization = isOwn ? request?.authorization : undefined;
   return authorization?.person ? undefined : authorization;
 }
 
@@ -128,19 +133,23 @@ async function nextSteps(
   table: Table,
   refusal: Refusal,
   attempt: AttemptOnConnection,
-): Promise<Pick<RefusedLogin, 'authorization' | 'freshStart'>> {
+): Promise<Pick<RefusedLogin, 'authorization' | 'freshStart' | 'departure'>> {
   const { answer, connection, requestId, earlier } = attempt;
   const stored = attempt.request ?? (await readRequest(table, connection.id, requestId));
-  if (refusal.status >= 500 && !stored?.authorization?.passive) return {};
+  const isSilent = stored?.authorization?.passive;
+  if (refusal.status >= 500 && !isSilent) return {};
   const request = await unlessLapsed(broker, stored);
+  const authorization = applicationToTell(request, refusal, attempt, broker.now());
+  const loginUrl = answer.loginUrl(connection);
+  // The application's own start could not carry the visitor's choice of account, so its request is repeated.
+  if (refusal instanceof PreviousPersonRefusal && !isSilent)
+    return { freshStart: authorization ? authorizeAgain(broker.baseUrl, connection, authorization) : loginUrl };
   const clientId = stored?.authorization?.client ?? earlier?.entry.client ?? clientInRequestId(requestId);
+  const unfinished = unfinishedRequest(request, attempt);
   return {
-    authorization: applicationToTell(request, refusal, attempt, broker.now()),
-    freshStart: await freshStart(broker, connection, {
-      loginUrl: answer.loginUrl(connection),
-      clientId,
-      unfinished: unfinishedRequest(request, attempt),
-    }),
+    authorization,
+    freshStart: await freshStart(broker, connection, { loginUrl, clientId, unfinished }),
+    departure: isSilent ? undefined : await departureAfter(broker, refusal, connection, attempt.assertion),
   };
 }
 
@@ -164,4 +173,17 @@ export async function refuse(broker: Broker, error: unknown, attempt: Attempt): 
     stopEarlierSessions(broker.table, refusal, onConnection, broker.now()).catch(report),
   ]);
   return { loginId, refusal, recorded, errorUrl: connection.errorUrl, ...next };
+}
+
+/** Refuses a login whose commit has recorded the refusal already, as that of an inactive user does. */
+export async function refuseCommitted(
+  broker: Broker,
+  loginId: string,
+  refusal: Refusal,
+  attempt: AttemptOnConnection,
+): Promise<RefusedLogin> {
+  const next = await nextSteps(broker, broker.table, refusal, attempt).catch((problem) =>
+    broker.telemetry.error('A refusal could not be passed on', problem, loginId),
+  );
+  return { loginId, refusal, recorded: true, errorUrl: attempt.connection.errorUrl, ...next };
 }

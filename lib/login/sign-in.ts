@@ -1,20 +1,27 @@
 import { ContentionError, type Refusal, UnavailableError } from '../base/errors.ts';
 import type { LoginReport } from '../base/telemetry.ts';
 import { ProtocolRefusal } from '../model/protocol-refusal.ts';
+import type { Connection } from '../model/settings.ts';
 import type { Broker } from '../runtime/broker.ts';
 import { type CommittedLogin, commitLogin } from './commit.ts';
 import { LoginCount } from './count-login.ts';
 import { ConnectionMoved } from './open-session.ts';
 import type { Attempt, IdpAnswer, SecondRequest } from './protocol.ts';
-import { type RefusedLogin, refuse } from './record-refusal.ts';
+import { type RefusedLogin, refuse, refuseCommitted } from './record-refusal.ts';
 import { disabledConnection, inactiveUser, unknownConnection } from './refusals.ts';
+
+export interface SignedIn extends CommittedLogin {
+  readonly connection: Connection;
+  /** Where in the application the tile wanted the person to end. */
+  readonly target?: string;
+}
 
 async function verifyAndCommit(
   broker: Broker,
   connectionId: string,
   attempt: Attempt,
   count: LoginCount,
-): Promise<CommittedLogin | SecondRequest> {
+): Promise<SignedIn | SecondRequest> {
   const connection = await broker.connection(connectionId);
   if (!connection) throw unknownConnection();
   attempt.connection = connection;
@@ -22,7 +29,8 @@ async function verifyAndCommit(
   if (!connection.enabled) throw disabledConnection(connection);
   const login = await attempt.answer.verify(connection, attempt);
   count.verified(connection);
-  return commitLogin(broker, login, attempt);
+  const result = await commitLogin(broker, login, attempt);
+  return 'again' in result ? result : { ...result, connection, target: attempt.request?.target };
 }
 
 function outcomeOf(error: unknown, refusal: Refusal): Pick<LoginReport, 'outcome' | 'cause'> {
@@ -41,7 +49,7 @@ export async function signIn(
   broker: Broker,
   connectionId: string,
   answer: IdpAnswer,
-): Promise<CommittedLogin | RefusedLogin | SecondRequest> {
+): Promise<SignedIn | RefusedLogin | SecondRequest> {
   const started = performance.now();
   let attempt: Attempt = { plans: 0, answer };
   const count = new LoginCount(broker);
@@ -53,7 +61,7 @@ export async function signIn(
       durationMs: Math.round(performance.now() - started),
     });
 
-  let login: CommittedLogin | SecondRequest;
+  let login: SignedIn | SecondRequest;
   try {
     login = await verifyAndCommit(broker, connectionId, attempt, count).catch((error) => {
       if (!(error instanceof ConnectionMoved)) throw error;
@@ -72,9 +80,10 @@ export async function signIn(
     count.repeated();
     return login;
   }
-  const { loginId, outcome, authorization } = login;
+  const { loginId, outcome, connection } = login;
   const refusal = outcome.active ? undefined : inactiveUser();
-  if (refusal && attempt.connection) count.refused(attempt.connection);
   report({ loginId, step: outcome.step, outcome: refusal ? 'refused' : 'success', token: refusal?.reason.token });
-  return refusal ? { loginId, refusal, recorded: true, authorization, errorUrl: attempt.connection?.errorUrl } : login;
+  if (!refusal) return login;
+  count.refused(connection);
+  return refuseCommitted(broker, loginId, refusal, { ...attempt, connection });
 }

@@ -16,6 +16,8 @@ export interface Authorization {
   readonly passive?: boolean;
   /** The oldest authentication that the application accepts, in seconds. `prompt=login` is 0. */
   readonly maxAge?: number;
+  /** Set if `maxAge` is 0 only for `prompt=select_account`, which an IdP's account chooser satisfies too. */
+  readonly selectAccount?: true;
   /** Authentication classes, the preferred one first. */
   readonly acrValues?: readonly string[];
   /** The person whom `id_token_hint` names. Nobody else may answer the request. */
@@ -45,6 +47,9 @@ export interface Handoff extends OneTimeSecret {
   readonly client: string;
   readonly acr?: string;
 }
+
+/** The longest link into an application that a tile can pass on. */
+export const MAX_TARGET_LENGTH = 2048;
 
 const CODE_LIFETIME_MS = 60_000;
 export const HANDOFF_LIFETIME_MS = 60_000;

@@ -6,4 +6,6 @@ export abstract class ProtocolRefusal extends Refusal {
   abstract get isStale(): boolean;
   /** Whether a silent login that ends this way might succeed if the person saw the IdP's pages. */
   abstract get needsInteraction(): boolean;
+  /** A cause that the application's own request has, and that it is therefore told. */
+  forApplication?: string;
 }

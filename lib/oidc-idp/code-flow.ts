@@ -18,7 +18,7 @@ export interface Flow extends RequestSecrets {
 }
 
 export interface AuthorizationOptions {
-  readonly prompt?: 'none' | 'login';
+  readonly prompt?: 'none' | 'login' | 'select_account';
   readonly maxAge?: number;
   readonly acrValues?: readonly string[];
   readonly loginHint?: string;

@@ -144,7 +144,9 @@ it('signs out here if the IdP is down', async () => {
   const session = await open('ada');
   provider.faults['openid-configuration'] = (response) => response.writeHead(500).end();
   world.forget();
-  expect((await logOut(session)).location.href).toBe(`${BYE}?state=s`);
+  const { body } = await logOut(session);
+  expect(body).toContain('On a shared computer');
+  expect(body).toContain(`href="${BYE}?state=s"`);
   expect(await live(session)).toEqual([false]);
 });
 

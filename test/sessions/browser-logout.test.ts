@@ -163,7 +163,9 @@ describe('single logout', () => {
   ])('leads back to the application if the answer %s', async (_, more, options, cause) => {
     const browser = newBrowser(world);
     const session = await browser.signIn();
-    expect((await answer(await browser.logOut(session), more, await options())).location.href).toBe(SIGNED_OUT);
+    const { location, body } = await answer(await browser.logOut(session), more, await options());
+    if (more.status) expect(body).toMatch(new RegExp(`shared computer.*href="${SIGNED_OUT}"`, 's'));
+    else expect(location.href).toBe(SIGNED_OUT);
     const entry = await latestEntry(world);
     expect(entry).toMatchObject({ client: 'web', user: { id: decodeJwt(session.id_token).sub } });
     expect(entry.cause ?? '').toMatch(cause);

@@ -82,7 +82,7 @@ describe('a logout from the application', () => {
     const reply = await confirm(world, page, { cookie });
     expect([parametersOf(reply), reply.cookies]).toEqual([
       { state: BACK.state },
-      [expect.stringContaining('Max-Age=0')],
+      [expect.stringContaining('Max-Age=0'), expect.stringContaining('jit-departures=')],
     ]);
     expect(await whichLive(world, elsewhere, session, other)).toEqual([true, false, true]);
     const anonymous = await confirm(world, await logOut(world, BACK), { cookie });
@@ -139,9 +139,14 @@ describe('single logout to the IdP', () => {
     const answer = (more, options) => send(world, logoutResponse(world, { InResponseTo: id, ...more }), options);
     expect((await answer({ InResponseTo: '_other' })).status).toBe(403);
     expect(parametersOf(await answer())).toEqual({ state: BACK.state });
-    expect((await answer({ status: 'urn:failed' }, { key: null })).location.pathname).toBe('/bye');
+    const back = new RegExp(`You are signed out.*href="${SIGNED_OUT}`, 's');
+    const failed = await answer({ status: 'urn:failed' }, { key: null });
+    expect([failed.body, failed.body]).toEqual([
+      expect.stringMatching(back),
+      expect.stringContaining('shared computer'),
+    ]);
     world.offsetMs += 16 * 60_000;
-    expect(await answer()).toMatchObject({ status: 403, body: expect.stringContaining(`href="${SIGNED_OUT}"`) });
+    expect(await answer()).toMatchObject({ status: 200, body: expect.stringMatching(back) });
   });
 
   it('that has no endpoint loses nothing, and apply says so', async () => {

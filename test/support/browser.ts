@@ -7,8 +7,11 @@ export function browserOf(world) {
     const cookie = [...jar].map((pair) => pair.join('=')).join('; ');
     const headers = { accept: 'text/html', ...(cookie && { cookie }) };
     const reply = await world.request(method, path.replace(world.baseUrl, ''), { form, headers });
-    const [name, value] = reply.headers['set-cookie']?.split(';')[0].split('=') ?? [];
-    if (name) jar.set(name, value);
+    for (const set of [reply.headers['set-cookie'] ?? [], reply.cookies ?? []].flat()) {
+      const [name, value] = set.split(';')[0].split('=');
+      if (value) jar.set(name, value);
+      else jar.delete(name);
+    }
     const link = /<a class="button" href="([^"]+)"/.exec(reply.body)?.[1].replaceAll('&amp;', '&');
     return { ...reply, link, loginId: /<code>([0-9a-f]{32})</.exec(reply.body)?.[1] };
   }

@@ -1,6 +1,8 @@
 import type { Outgoing } from '../../model/idp-requests.ts';
-import { type OidcConnection, relyingParty } from '../../model/oidc-idp.ts';
-import { authorizationUrl } from '../../oidc-idp/code-flow.ts';
+import { isEntra, isGoogle, type OidcConnection, relyingParty } from '../../model/oidc-idp.ts';
+import { textsIn } from '../../oidc-idp/claims.ts';
+import { type AuthorizationOptions, authorizationUrl } from '../../oidc-idp/code-flow.ts';
+import type { Provider } from '../../oidc-idp/provider.ts';
 import { OidcRefusal } from '../../oidc-idp/refusals.ts';
 import { requestSecrets } from '../../oidc-idp/request-secrets.ts';
 import type { Broker } from '../../runtime/broker.ts';
@@ -12,18 +14,15 @@ import { flowOf } from './redeem.ts';
 
 type Start = LoginStart & { readonly browser: string };
 
-async function request(broker: Broker, connection: OidcConnection, start: Start): Promise<Outgoing> {
-  const { authorization, browser, loginHint } = start;
-  const pending = newPendingRequest(connection, start, broker.now());
-  const flow = await flowOf(broker, connection, requestSecrets(connection.id, pending.id, browser));
-  await saveRequest(broker.table, pending);
-  const url = await authorizationUrl(flow, {
-    prompt: authorization?.passive ? 'none' : forcesAuthentication(start) ? 'login' : undefined,
-    maxAge: authorization?.maxAge,
-    acrValues: authorization?.acrValues,
-    loginHint: connection.forwardLoginHint ? loginHint : undefined,
-  });
-  return { url };
+/** Where an account chooser is enough, it is asked for if the provider has one. Others refuse a prompt that they lack. */
+function promptFor({ metadata }: Provider, start: Start): AuthorizationOptions['prompt'] {
+  const { passive, maxAge, selectAccount } = start.authorization ?? {};
+  if (passive) return 'none';
+  if (!forcesAuthentication(start)) return undefined;
+  // Google cannot be made to ask for a password, so its chooser is the nearest thing.
+  if (isGoogle(metadata.issuer) && (selectAccount || maxAge !== 0)) return 'select_account';
+  const hasChooser = isEntra(metadata.issuer) || textsIn(metadata.prompt_values_supported).includes('select_account');
+  return selectAccount && hasChooser ? 'select_account' : 'login';
 }
 
 /** Stores a request that the IdP can answer once, and gives the address that takes the browser there. */
@@ -32,16 +31,30 @@ export async function startLogin(
   connection: OidcConnection,
   start: Start,
 ): Promise<Outgoing | RefusedLogin> {
+  const { authorization, browser, loginHint } = start;
+  const pending = newPendingRequest(connection, start, broker.now());
   try {
-    return await request(broker, connection, start);
+    const flow = await flowOf(broker, connection, requestSecrets(connection.id, pending.id, browser));
+    await saveRequest(broker.table, pending);
+    const prompt = promptFor(flow.provider, start);
+    const url = await authorizationUrl(flow, {
+      prompt,
+      maxAge: prompt === 'select_account' && authorization?.selectAccount ? undefined : authorization?.maxAge,
+      acrValues: authorization?.acrValues,
+      loginHint: connection.forwardLoginHint ? loginHint : undefined,
+    });
+    return { url };
   } catch (error) {
     if (!(error instanceof OidcRefusal)) throw error;
     // A provider that is down is recorded and reported like any login that fails.
     const refused = await signIn(broker, connection.id, {
       browserKeys: [],
-      browser: start.browser,
+      browser,
       loginUrl: () => relyingParty(broker.baseUrl, connection).loginUrl,
-      verify: () => Promise.reject(error),
+      async verify(_, attempt) {
+        attempt.request = pending;
+        throw error;
+      },
     });
     return refused as RefusedLogin;
   }

@@ -22,11 +22,19 @@ export function laxCookie(baseUrl: string, name: string, value: string, seconds:
   return `${name}=${value}; Max-Age=${seconds}; Path=/; HttpOnly; SameSite=Lax${secure}`;
 }
 
+/**
+ * Writes a cookie that comes back with an IdP's POST, which takes `SameSite=None`. That needs `Secure`, which browsers
+ * also grant to loopback. Without a value, it removes the cookie.
+ */
+export const crossSiteCookie = (name: string, value: string): string =>
+  `${name}=${value}; Max-Age=${value ? LIFETIME_SECONDS : 0}; Path=/; HttpOnly; SameSite=None; Secure`;
+
 function cookiesIn(request: HttpRequest, baseUrl: string): string[] {
   const pattern = new RegExp(`^${hostPrefix(baseUrl)}jit-browser-[0-9a-f]{3}=[\\w-]{22}$`);
   return request.cookies.filter((cookie) => pattern.test(cookie)).sort();
 }
 
+const newKey = (): string => randomBytes(16).toString('base64url');
 const keyOf = (cookie: string): string => cookie.slice(cookie.indexOf('=') + 1);
 
 export const browserKeys = (request: HttpRequest, baseUrl: string): BrowserKeys =>
@@ -44,11 +52,9 @@ export interface BrowserCookie {
 
 /** The browser's cookie, or a new one if it has none. */
 export function browserCookie(request: HttpRequest, baseUrl: string): BrowserCookie {
-  const name = `${hostPrefix(baseUrl)}jit-browser-${randomBytes(2).toString('hex').slice(1)}`;
-  const cookie = cookiesIn(request, baseUrl)[0] ?? `${name}=${randomBytes(16).toString('base64url')}`;
-  // Only SameSite=None comes back with the IdP's POST. It needs Secure, which browsers also grant to loopback.
-  const attributes = `Max-Age=${LIFETIME_SECONDS}; Path=/; HttpOnly; SameSite=None; Secure`;
-  return { hash: sha256(keyOf(cookie)), header: `${cookie}; ${attributes}` };
+  const [name = `${hostPrefix(baseUrl)}jit-browser-${randomBytes(2).toString('hex').slice(1)}`, key = newKey()] =
+    cookiesIn(request, baseUrl)[0]?.split('=') ?? [];
+  return { hash: sha256(key), header: crossSiteCookie(name, key) };
 }
 
 /** Ties a login to this browser. `start` gets the hash to store with its request, and its reply gets the cookie. */

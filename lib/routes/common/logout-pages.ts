@@ -1,7 +1,9 @@
 import { isWebUrl, withQuery } from '../../base/urls.ts';
 import { type Content, facts, hiddenFields, html } from '../../http/html.ts';
-import { page, type Reply } from '../../http/replies.ts';
+import { page, type Reply, redirect } from '../../http/replies.ts';
 import type { Client } from '../../model/settings.ts';
+import type { Broker } from '../../runtime/broker.ts';
+import type { IdpLogoutOutcome, PendingLogout } from '../../sessions/logout/logout.ts';
 
 interface Link {
   readonly href: string;
@@ -9,9 +11,9 @@ interface Link {
 }
 
 /** Leads to where the client's logouts end, or else to its site. A native application has neither. */
-export function linkToApplication(client: Client | undefined): Link | undefined {
+export function linkToApplication(client: Client | undefined, returnTo?: string): Link | undefined {
   const site = client?.redirectUris.find(isWebUrl);
-  const href = client?.postLogoutRedirectUris?.find(isWebUrl) ?? (site && `${new URL(site).origin}/`);
+  const href = returnTo ?? client?.postLogoutRedirectUris?.find(isWebUrl) ?? (site && `${new URL(site).origin}/`);
   return href ? { href, text: 'Back to the application' } : undefined;
 }
 
@@ -33,6 +35,17 @@ export function signedOutPage(isOutAtIdp: boolean, link?: Link, framers?: readon
     content: html`<h1>You are signed out</h1>\n<p>${rest}</p>${button(link)}`,
     framers,
   });
+}
+
+/** Ends a logout that the IdP has answered. A failure gets the page with its warning, even if the application waits. */
+export async function afterIdpLogout(
+  broker: Broker,
+  { returnTo, client, validUntil }: PendingLogout,
+  outcome: IdpLogoutOutcome,
+): Promise<Reply> {
+  if (returnTo && outcome !== 'failed' && broker.now().getTime() < validUntil) return redirect(returnTo);
+  const link = linkToApplication(client ? await broker.client(client) : undefined, returnTo);
+  return signedOutPage(outcome === 'confirmed', link);
 }
 
 export function confirmLogoutPage(action: string, fields: Record<string, string | undefined>): Reply {

@@ -4,14 +4,16 @@ import type { LoginStart } from '../../login/pending-request.ts';
 import type { LoginProtocol } from '../../login/protocol.ts';
 import { disabledConnection, unknownConnection } from '../../login/refusals.ts';
 import { startLogin } from '../../login/saml/start-login.ts';
-import { OAuthError } from '../../model/oauth-error.ts';
+import { afterDepartures, type Visitor } from '../../model/departures.ts';
 import type { OidcConnection } from '../../model/oidc-idp.ts';
 import { type Connection, type ProtocolName, protocolNameOf } from '../../model/settings.ts';
 import type { Broker } from '../../runtime/broker.ts';
 import type { RequestIdpLogout } from '../../sessions/logout/logout.ts';
 import { requestSamlLogout } from '../../sessions/logout/saml/request-logout.ts';
 import { bindToBrowser } from './browser-cookie.ts';
-import { forward, refusalReply } from './pages.ts';
+import { departuresIn } from './departure-cookie.ts';
+import { forward } from './pages.ts';
+import { refusedReply } from './refused.ts';
 
 /** OpenID Connect's code loads on demand, so that a SAML login does not pay for it. */
 const PROTOCOLS: Readonly<Record<ProtocolName, LoginProtocol>> = {
@@ -28,15 +30,23 @@ const protocolOf = ({ idp }: Connection): LoginProtocol => PROTOCOLS[protocolNam
 
 const MAX_HINT_LENGTH = 320;
 
-/** Reads a request to a connection's own login address. */
-export async function loginRequested(
-  { connectionId, form, query }: HttpRequest,
-  broker: Broker,
-): Promise<{ connection: Connection; loginHint?: string }> {
+/** What a request to start a login says of who the visitor is. */
+export const visitorIn = (parameters: URLSearchParams): Visitor => ({
+  loginHint: parameter(parameters, 'login_hint')?.trim().slice(0, MAX_HINT_LENGTH),
+  switchesAccount: parameters.has('switch_account'),
+});
+
+/** The connection of a login address, which must be signing people in. */
+export async function enabledConnection({ connectionId }: HttpRequest, broker: Broker): Promise<Connection> {
   const connection = await broker.connection(connectionId);
   if (!connection) throw unknownConnection();
   if (!connection.enabled) throw disabledConnection(connection);
-  return { connection, loginHint: parameter(form ?? query, 'login_hint')?.slice(0, MAX_HINT_LENGTH) };
+  return connection;
+}
+
+/** How a visitor's login starts in this browser, which somebody else may have used. */
+export function startFor(request: HttpRequest, baseUrl: string, connection: Connection, visitor: Visitor): LoginStart {
+  return { loginHint: visitor.loginHint, ...afterDepartures(departuresIn(request, baseUrl), connection, visitor) };
 }
 
 /** Sends a browser to a connection's IdP, in the protocol that it speaks. */
@@ -44,16 +54,14 @@ export function toIdpForLogin(
   request: HttpRequest,
   broker: Broker,
   connection: Connection,
-  start: Omit<LoginStart, 'browser'>,
+  { visitor, ...asked }: Pick<LoginStart, 'authorization' | 'target'> & { readonly visitor: Visitor },
   framers?: readonly string[],
 ): Promise<Reply> {
-  return bindToBrowser(request, broker.baseUrl, async (browser) => {
-    const started = await protocolOf(connection).startLogin(broker, connection, { ...start, browser });
-    if ('url' in started) return forward(started, framers);
-    // Nobody sees the page of a silent login.
-    if (start.authorization?.passive)
-      throw new OAuthError('temporarily_unavailable', `${started.refusal.reason.token} (login ID ${started.loginId})`);
-    return refusalReply(request, started.refusal, started);
+  const { baseUrl } = broker;
+  return bindToBrowser(request, baseUrl, async (browser) => {
+    const start = { ...startFor(request, baseUrl, connection, visitor), ...asked, browser };
+    const started = await protocolOf(connection).startLogin(broker, connection, start);
+    return 'url' in started ? forward(started, framers) : refusedReply(request, baseUrl, started);
   });
 }
 

@@ -1,6 +1,5 @@
 import type { Refusal } from '../../base/errors.ts';
-import { ProtocolRefusal } from '../../model/protocol-refusal.ts';
-import { HandlerRefusal, ProvisioningError } from '../../provisioning/errors.ts';
+import { HandlerRefusal } from '../../provisioning/errors.ts';
 import { UnsignedFailure } from '../../saml/response/message.ts';
 
 type Text = readonly [heading: string, explanation: string];
@@ -20,6 +19,9 @@ const NOT_ACCEPTED: Text = [
   `Your company's sign-in service does not accept this application just now. Please ${ASK}`,
 ];
 
+const UNVERIFIED: Text = ['Your sign-in could not be verified', `Start again. If it keeps happening, ${ASK}`];
+const SOMEBODY_ELSE: Text = ['Somebody else is signed in at your company', 'Sign out there, and start again.'];
+
 const BY_TOKEN: Readonly<Record<string, Text>> = {
   REPLAY_ATTEMPTED: [
     'This sign-in was already used',
@@ -32,6 +34,14 @@ const BY_TOKEN: Readonly<Record<string, Text>> = {
   ],
   INVALID_TIMESTAMP: ['This sign-in is out of date', `Start again. If it keeps happening, ${ASK}`],
   INVALID_STATUS: DENIED,
+  INVALID_ASSERTION: UNVERIFIED,
+  INVALID_ISSUER: UNVERIFIED,
+  INVALID_AUDIENCE: UNVERIFIED,
+  INVALID_RECIPIENT: UNVERIFIED,
+  INVALID_SUB_CONFIRM: UNVERIFIED,
+  ANOTHER_PERSON: SOMEBODY_ELSE,
+  PREVIOUS_PERSON: SOMEBODY_ELSE,
+  CONNECTION_DISABLED: ['Signing in this way is turned off', 'Try again later, or ask your administrator.'],
   IDP_UNAVAILABLE: [
     "Your company's sign-in service is not answering",
     `Try again in a few minutes. If it keeps happening, ${ASK}`,
@@ -45,18 +55,19 @@ const BY_TOKEN: Readonly<Record<string, Text>> = {
   NOT_ALLOWED_FOR_CONNECTION: NO_ACCESS,
 };
 
+export const isVisitorsToken = (token: string): boolean => Object.hasOwn(BY_TOKEN, token);
+
 /** Explains a refusal to a visitor, who can change no setting. The details are in the history. */
 export function visitorText(refusal: Refusal): Text {
-  const { token, description, details } = refusal.reason;
+  const { code, token, description, details } = refusal.reason;
   if (refusal instanceof HandlerRefusal) return ['You were not signed in', details];
   const known = refusal instanceof UnsignedFailure ? DENIED : BY_TOKEN[token];
   if (known) return known;
-  if (refusal instanceof ProvisioningError)
+  // Only the errors of provisioning have a number.
+  if (code !== null)
     return [
       'Your account could not be set up',
       `Your company signed you in, but your details could not be used. Please ${ASK}`,
     ];
-  if (refusal instanceof ProtocolRefusal)
-    return ['Your sign-in could not be verified', `Start again. If it keeps happening, ${ASK}`];
   return [description, details];
 }

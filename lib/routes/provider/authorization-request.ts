@@ -23,15 +23,16 @@ function codeChallenge(parameters: URLSearchParams, hasSecret: boolean): string 
     : invalid('code_challenge must be 43 characters of base64url.');
 }
 
-function freshness(parameters: URLSearchParams): Pick<Authorization, 'passive' | 'maxAge'> {
+function freshness(parameters: URLSearchParams): Pick<Authorization, 'passive' | 'maxAge' | 'selectAccount'> {
   const prompts = parameter(parameters, 'prompt')?.split(' ').filter(Boolean) ?? [];
   if (prompts.some((prompt) => !PROMPTS.includes(prompt))) invalid(`prompt takes ${PROMPTS.join(', ')}.`);
   const passive = prompts.includes('none');
   if (passive && prompts.length > 1) invalid('prompt=none cannot be combined with other values.');
   const maxAge = parameter(parameters, 'max_age');
   if (maxAge && !/^\d+$/.test(maxAge)) invalid('max_age must be a number of seconds.');
+  if (prompts.includes('login')) return { maxAge: 0 };
   // SAML has no account chooser, and authenticating again is the nearest thing.
-  if (prompts.includes('login') || prompts.includes('select_account')) return { maxAge: 0 };
+  if (prompts.includes('select_account')) return { maxAge: 0, selectAccount: maxAge ? undefined : true };
   return { passive, maxAge: maxAge ? Math.min(Number(maxAge), MAX_AGE_SECONDS) : undefined };
 }
 

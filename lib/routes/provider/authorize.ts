@@ -15,10 +15,11 @@ import { OAuthError } from '../../model/oauth-error.ts';
 import type { Client } from '../../model/settings.ts';
 import type { Broker } from '../../runtime/broker.ts';
 import { hintedPerson } from '../../sessions/logout/id-token-hint.ts';
-import { toIdpForLogin } from '../common/to-idp.ts';
+import { refusalUri } from '../common/refused.ts';
+import { authorizationError, authorizationResponse, handoffCookie, withHandoffCookie } from '../common/responses.ts';
+import { toIdpForLogin, visitorIn } from '../common/to-idp.ts';
 import { parseAuthorization } from './authorization-request.ts';
 import { asOAuthError } from './errors.ts';
-import { authorizationError, authorizationResponse, handoffCookie, withHandoffCookie } from './responses.ts';
 import { workEmailPage } from './work-email-page.ts';
 
 const hintsIn = (parameters: URLSearchParams, hinted?: string): ConnectionHints => ({
@@ -51,12 +52,18 @@ async function proceed(
   if (typeof choice === 'object') {
     // A silent login runs in a hidden frame of the application.
     const framers = authorization.passive ? originsOf(client) : undefined;
-    return toIdpForLogin(request, broker, choice, { authorization, loginHint: hints.loginHint }, framers);
+    return toIdpForLogin(request, broker, choice, { authorization, visitor: visitorIn(parameters) }, framers);
   }
-  if (!authorization.passive) return workEmailPage(baseUrl, parameters, choice);
-  throw choice === 'unavailable'
-    ? new OAuthError('access_denied', 'Sign-in is not available for that address.')
-    : new OAuthError('interaction_required', 'Send connection or login_hint.');
+  if (!authorization.passive) return workEmailPage(baseUrl, client, parameters, choice);
+  if (choice === 'unknown') throw new OAuthError('interaction_required', 'Send connection or login_hint.');
+  const page = refusalUri(baseUrl, client.id, 'CONNECTION_DISABLED');
+  return authorizationError(
+    baseUrl,
+    authorization,
+    'access_denied',
+    'Sign-in is not available for that address.',
+    page,
+  );
 }
 
 export async function authorize(request: HttpRequest, broker: Broker): Promise<Reply> {
@@ -78,8 +85,12 @@ export async function authorize(request: HttpRequest, broker: Broker): Promise<R
   try {
     return await proceed(request, broker, parameters, client, redirectUri);
   } catch (thrown) {
-    const { error, message } =
-      thrown instanceof Refusal ? new OAuthError('access_denied', thrown.message) : asOAuthError(thrown, broker);
-    return authorizationError(broker.baseUrl, { redirectUri, state: parameter(parameters, 'state') }, error, message);
+    const to = { redirectUri, state: parameter(parameters, 'state') };
+    if (thrown instanceof Refusal) {
+      const page = refusalUri(broker.baseUrl, client.id, thrown.reason.token);
+      return authorizationError(broker.baseUrl, to, 'access_denied', thrown.message, page);
+    }
+    const { error, message } = asOAuthError(thrown, broker);
+    return authorizationError(broker.baseUrl, to, error, message);
   }
 }

@@ -7,8 +7,9 @@ import type { Broker } from '../../runtime/broker.ts';
 import { recordRefusedLogout } from '../../sessions/history.ts';
 import type { Browser } from '../../sessions/logout/browser-sessions.ts';
 import { type LogoutHint, readLogoutHint } from '../../sessions/logout/id-token-hint.ts';
-import { logOut } from '../../sessions/logout/logout.ts';
+import { departuresOf, logOut } from '../../sessions/logout/logout.ts';
 import { browserHashes } from '../common/browser-cookie.ts';
+import { withDepartures } from '../common/departure-cookie.ts';
 import {
   confirmLogoutPage,
   linkToApplication,
@@ -17,6 +18,7 @@ import {
   signedOutPage,
 } from '../common/logout-pages.ts';
 import { forward } from '../common/pages.ts';
+import { handoffCookie, withHandoffCookie } from '../common/responses.ts';
 import { requestIdpLogout } from '../common/to-idp.ts';
 import { asOAuthError, invalid } from './errors.ts';
 import { cookieRemovals, sessionsInCookies } from './session-cookie.ts';
@@ -87,11 +89,17 @@ async function proceed(request: HttpRequest, broker: Broker, asker: Asker): Prom
     return confirmLogoutPage(`${baseUrl}/oauth/logout`, { client_id: client?.id, ...back });
   }
   const logout = { browser: browserOf(request, baseUrl, hint), client: hint?.client ?? client?.id, returnTo };
-  const toIdp = await logOut(broker, logout, requestIdpLogout);
-  // The cookies stay while the IdP has not answered, since a second try needs them.
-  if (toIdp) return forward(toIdp, undefined, 'Signing you out');
-  const last = returnTo ? redirect(returnTo) : signedOutPage(false, linkToApplication(client));
-  return hint ? last : { ...last, cookies: cookieRemovals(request, baseUrl, client?.id) };
+  const { sessions, toIdp, idpFailed } = await logOut(broker, logout, requestIdpLogout);
+  let answer =
+    returnTo && !idpFailed
+      ? redirect(returnTo)
+      : signedOutPage(false, linkToApplication(client, returnTo || undefined));
+  if (toIdp) answer = forward(toIdp, undefined, 'Signing you out');
+  // The sessions' cookies stay while the IdP has not answered, since a second try needs them.
+  else if (!hint && !idpFailed) answer = { ...answer, cookies: cookieRemovals(request, baseUrl, client?.id) };
+  // A tile's login that no application has taken up yet must not wait for the next visitor.
+  if (handoffCookie(request, baseUrl)) answer = withHandoffCookie(answer, baseUrl);
+  return withDepartures(answer, request, baseUrl, await departuresOf(broker, hint ? [hint] : sessions));
 }
 
 export async function logout(request: HttpRequest, broker: Broker): Promise<Reply> {

@@ -2,6 +2,7 @@ import { documentRoutes, type Route } from '../common/handler.ts';
 import { authorize } from './authorize.ts';
 import { preflight } from './cors.ts';
 import { discovery, jwks } from './discovery.ts';
+import { errorPage } from './error-page.ts';
 import { logout } from './logout.ts';
 import { introspect, revoke, token } from './token.ts';
 import { userinfo } from './userinfo.ts';
@@ -11,6 +12,7 @@ export const oidcRoutes: readonly Route[] = [
   ...documentRoutes('/oauth/jwks', jwks),
   { method: 'GET', path: '/oauth/authorize', handle: authorize },
   { method: 'POST', path: '/oauth/authorize', handle: authorize },
+  { method: 'GET', path: '/oauth/error', handle: errorPage },
   { method: 'POST', path: '/oauth/token', handle: token },
   { method: 'OPTIONS', path: '/oauth/token', handle: preflight },
   { method: 'POST', path: '/oauth/revoke', handle: revoke },

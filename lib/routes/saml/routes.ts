@@ -9,7 +9,7 @@ import { serviceProviderMetadata } from '../../saml/metadata/service-provider.ts
 import { bindToBrowser } from '../common/browser-cookie.ts';
 import { documentRoutes, type Route } from '../common/handler.ts';
 import { forward } from '../common/pages.ts';
-import { loginRequested } from '../common/to-idp.ts';
+import { enabledConnection, startFor, visitorIn } from '../common/to-idp.ts';
 import { singleLogout } from './slo.ts';
 
 /** SAML limits RelayState to 80 bytes, but IdPs take more and applications put whole URLs there. */
@@ -28,12 +28,13 @@ async function metadata(request: HttpRequest, broker: Broker): Promise<Reply> {
 async function login(request: HttpRequest, broker: Broker): Promise<Reply> {
   const testSignIn = parameter(request.query, 'test');
   if (isTestSignInId(testSignIn)) return forward(await testSignInRequest(broker, request.connectionId, testSignIn));
-  const { connection, loginHint } = await loginRequested(request, broker);
+  const connection = await enabledConnection(request, broker);
   const relayState = parameter(request.query, 'RelayState');
   if (relayState && relayState.length > MAX_RELAY_STATE_LENGTH)
     throw cannotStart(`RelayState is over ${MAX_RELAY_STATE_LENGTH} characters.`);
+  const asked = startFor(request, broker.baseUrl, connection, visitorIn(request.query));
   const start = async (browser?: string): Promise<Reply> =>
-    forward(await startLogin(broker, connection, { loginHint, browser }, relayState));
+    forward(await startLogin(broker, connection, { ...asked, browser }, relayState));
   return connection.idpInitiated ? start() : bindToBrowser(request, broker.baseUrl, start);
 }
 

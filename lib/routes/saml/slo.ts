@@ -1,4 +1,4 @@
-import { type Reply, redirect } from '../../http/replies.ts';
+import type { Reply } from '../../http/replies.ts';
 import { type HttpRequest, MAX_BODY_BYTES } from '../../http/request.ts';
 import { asRefusal } from '../../login/refusals.ts';
 import { mayUse } from '../../model/access.ts';
@@ -8,7 +8,13 @@ import { refuse, SamlRefusal } from '../../saml/findings.ts';
 import type { Delivery } from '../../saml/logout/open-logout.ts';
 import { recordLogoutProblem } from '../../sessions/history.ts';
 import { browserHashes } from '../common/browser-cookie.ts';
-import { linkToApplication, linkToSignOut, logoutProblemPage, signedOutPage } from '../common/logout-pages.ts';
+import {
+  afterIdpLogout,
+  linkToApplication,
+  linkToSignOut,
+  logoutProblemPage,
+  signedOutPage,
+} from '../common/logout-pages.ts';
 import { forward } from '../common/pages.ts';
 
 /** Single logout loads on demand, since it needs samlify and no other route of the web function does. */
@@ -66,8 +72,8 @@ export async function singleLogout(request: HttpRequest, broker: Broker): Promis
     const delivery = deliveryOf(request);
     if (delivery.parameters.has('SAMLRequest')) return await answerRequest(request, broker, connection, delivery);
     client = await applicationOf(broker, connection, delivery);
-    const { returnTo, isComplete } = await (await operations()).acceptLogoutResponse(broker, connection, delivery);
-    return returnTo ? redirect(returnTo) : signedOutPage(isComplete, linkToApplication(client));
+    const { pending, outcome } = await (await operations()).acceptLogoutResponse(broker, connection, delivery);
+    return await afterIdpLogout(broker, pending, outcome);
   } catch (error) {
     const { status, reason } = asRefusal(error);
     const link = linkToApplication(client) ?? linkToSignOut(broker.baseUrl);

@@ -28,6 +28,7 @@ export interface LogoutHint {
   readonly client: string;
   readonly org: string;
   readonly userId: string;
+  readonly connection: string;
   readonly sid?: string;
 }
 
@@ -35,7 +36,7 @@ export interface LogoutHint {
 export async function readLogoutHint(broker: Broker, token: string): Promise<LogoutHint | undefined> {
   const claims = await readIdToken(broker, token);
   if (!claims) return undefined;
-  const { aud, sid } = claims;
+  const { aud, sid, connection } = claims;
   const person = await personIn(broker, claims);
-  return { client: String(aud), ...person, sid: sid as string | undefined };
+  return { client: String(aud), ...person, connection: String(connection), sid: sid as string | undefined };
 }

@@ -1,7 +1,10 @@
+import { type Departure, idpTag, nameTags } from '../../model/departures.ts';
 import { newRequestId, type Outgoing } from '../../model/idp-requests.ts';
+import { ProtocolRefusal } from '../../model/protocol-refusal.ts';
 import type { IdpSession, Session, SessionName } from '../../model/sessions.ts';
 import { type Connection, REPLAYABLE_MS } from '../../model/settings.ts';
 import type { Broker } from '../../runtime/broker.ts';
+import { openChangeSet } from '../../store/records/directory.ts';
 import {
   type PendingLogout,
   readPendingLogout,
@@ -13,6 +16,7 @@ import {
 import { readSession } from '../../store/sessions/sessions.ts';
 import { atomically, Transaction } from '../../store/table/transaction.ts';
 import { endSessions } from '../endings.ts';
+import { recordLogoutProblem } from '../history.ts';
 import { endedByEpoch } from '../session-validity.ts';
 import { type Browser, sessionsOfBrowser } from './browser-sessions.ts';
 
@@ -25,7 +29,7 @@ import { type Browser, sessionsOfBrowser } from './browser-sessions.ts';
 
 /**
  * Makes the message that takes a browser to the IdP, to end the IdP's own session. The IdP's answer must bring `id` back.
- * It gives undefined if the IdP has no endpoint for a logout.
+ * It gives undefined if the IdP has no endpoint for a logout, and throws a `ProtocolRefusal` if the IdP is down.
  */
 export type RequestIdpLogout = (
   broker: Broker,
@@ -34,10 +38,12 @@ export type RequestIdpLogout = (
   id: string,
 ) => Promise<Outgoing | undefined>;
 
-/** The IdP gets this long to answer a logout, since it may visit every other service first. */
+/** An answer within this time leads straight back to the application. The IdP may visit every other service first. */
 const ANSWER_TIME_MS = 15 * 60_000;
 /** A pending logout lists its sessions in one item. Any beyond these only send a later logout to the IdP once more. */
 const MAX_PENDING_SESSIONS = 500;
+
+export type { PendingLogout };
 
 /** An application's request to sign a browser out. */
 export interface Logout {
@@ -58,19 +64,26 @@ async function coveredSessions(broker: Broker, { browser, client }: Logout): Pro
 }
 
 /** Sends the browser to the IdP of the latest of these sessions, which all have an IdP's session. */
-async function toIdp(
+async function askIdp(
   broker: Broker,
   sessions: readonly Session[],
   { client, returnTo }: Logout,
   requestIdpLogout: RequestIdpLogout,
-): Promise<Outgoing | undefined> {
+): Promise<Omit<LoggedOut, 'sessions'> | undefined> {
   const [latest] = sessions;
   const connection = latest && (await broker.connection(latest.connection));
   if (!latest?.idp || !connection?.singleLogout) return undefined;
   // In a new epoch the connection may be another customer's, whose IdP must not learn this person's name.
   if (await endedByEpoch(new Transaction(broker.table), latest)) return undefined;
   const id = newRequestId(client);
-  const request = await requestIdpLogout(broker, connection, latest.idp, id);
+  let request: Outgoing | undefined;
+  try {
+    request = await requestIdpLogout(broker, connection, latest.idp, id);
+  } catch (error) {
+    if (!(error instanceof ProtocolRefusal)) throw error;
+    await recordLogoutProblem(broker, connection, error);
+    return { idpFailed: true };
+  }
   if (!request) return undefined;
   const waiting = sessions.filter((session) => session.connection === connection.id).slice(0, MAX_PENDING_SESSIONS);
   await savePendingLogout(broker.table, connection.id, id, {
@@ -79,36 +92,59 @@ async function toIdp(
     sessions: waiting.map(({ org, userId, sid }) => ({ org, userId, sid })),
     validUntil: broker.now().getTime() + ANSWER_TIME_MS,
   });
-  return request;
+  return { toIdp: request };
+}
+
+/** How a logout goes on, once the broker's own sessions have ended. */
+export interface LoggedOut {
+  /** The sessions that it covered, latest first. */
+  readonly sessions: readonly Session[];
+  /** With `singleLogout`, the request that the browser must take to the IdP. */
+  readonly toIdp?: Outgoing;
+  /** The IdP should have been asked, and is down. */
+  readonly idpFailed?: true;
 }
 
 /**
- * Signs a browser out. With `singleLogout`, it returns the request that the browser must take to the IdP. The sessions
- * end first, so that an IdP that never answers cannot keep them alive. They keep the IdP's session until it has
- * answered, so that a second try goes there too.
+ * Signs a browser out. The sessions end first, so that an IdP that never answers cannot keep them alive. They keep the
+ * IdP's session until it has answered, so that a second try goes there too.
  */
-export async function logOut(
-  broker: Broker,
-  logout: Logout,
-  requestIdpLogout: RequestIdpLogout,
-): Promise<Outgoing | undefined> {
+export async function logOut(broker: Broker, logout: Logout, requestIdpLogout: RequestIdpLogout): Promise<LoggedOut> {
   const sessions = await coveredSessions(broker, logout);
   await endSessions(broker.table, sessions, ({ idp }) => (idp ? 'single-logout' : 'logout'));
   const atIdp = sessions.filter(({ idp }) => idp);
-  const request = await toIdp(broker, atIdp, logout, requestIdpLogout);
-  if (!request) await endSessions(broker.table, atIdp, () => 'logout');
-  return request;
+  const next = await askIdp(broker, atIdp, logout, requestIdpLogout);
+  if (!next) await endSessions(broker.table, atIdp, () => 'logout');
+  return { sessions, ...next };
 }
 
-/** Finds the logout that an IdP's answer is for, unless it is too late. */
-export async function findPendingLogout(
+/** The departures of people who have signed out, which their IdPs may not have noticed. */
+export async function departuresOf(
   broker: Broker,
-  connection: Connection,
-  id: string,
-): Promise<PendingLogout | undefined> {
-  const pending = await readPendingLogout(broker.table, connection.id, id);
-  return pending && broker.now().getTime() < pending.validUntil ? pending : undefined;
+  people: readonly Pick<Session, 'org' | 'userId' | 'connection'>[],
+): Promise<Departure[]> {
+  const reader = new Transaction(broker.table);
+  const departures = people.map(async ({ org, userId, connection: id }): Promise<Departure[]> => {
+    const [connection, user] = await Promise.all([
+      broker.connection(id),
+      openChangeSet(reader, org).get('User', userId),
+    ]);
+    if (!connection) return [];
+    const person = nameTags(connection, [user?.Email, user?.Username, user?.FederationIdentifier]);
+    return [{ idp: idpTag(connection), how: 'signed-out', person }];
+  });
+  return (await Promise.all(departures)).flat();
 }
+
+/** What an IdP's answer shows of its own session. An `unconfirmed` one reports no failure, and proves nothing. */
+export type IdpLogoutOutcome = 'confirmed' | 'unconfirmed' | 'failed';
+
+/** Finds the logout that an IdP's answer is for. */
+export const findPendingLogout = (
+  broker: Broker,
+  { id }: Connection,
+  requestId: string,
+): Promise<PendingLogout | undefined> => readPendingLogout(broker.table, id, requestId);
 
 /** Notes that the IdP has answered, so that signing out of these sessions again does not go there. */
 export function finishLogout(broker: Broker, { sessions = [] }: PendingLogout): Promise<void> {

@@ -1,3 +1,4 @@
+import type { PreviousPerson } from '../../model/departures.ts';
 import type { Authorization } from '../../model/grants.ts';
 import { ITEMS } from '../catalogue.ts';
 import { digest, epochSeconds, type Item, type ItemBody, type ItemKey } from '../table/items.ts';
@@ -20,6 +21,9 @@ export interface PendingRequest {
    * sent, with ForceAuthn.
    */
   readonly mayForce?: boolean;
+  readonly previous?: PreviousPerson;
+  /** Where in the application a tile wants the person to end. It is checked when it is passed on. */
+  readonly target?: string;
 }
 
 const requestKey = (connection: string, id: string): ItemKey => ITEMS.request.key({ hash: digest(connection, id) });

@@ -4,7 +4,7 @@ import { digest, epochSeconds, type ItemKey } from '../table/items.ts';
 import type { Table } from '../table/table.ts';
 import { newItem, type Transaction } from '../table/transaction.ts';
 
-/** The items that single logout keeps for a few minutes. */
+/** The items that single logout keeps for about a day at most. */
 
 /** A logout that has gone to the IdP. Release 0.2 stored neither `client` nor `sessions`. */
 export interface PendingLogout {
@@ -21,13 +21,21 @@ const KINDS = { sent: ITEMS.sentLogout, received: ITEMS.receivedLogout, subject:
 const keyOf = (kind: keyof typeof KINDS, ...parts: string[]): ItemKey =>
   KINDS[kind].key({ hash: digest(kind, ...parts) });
 
+/** Somebody may leave the IdP's question open, and must still find their way back. */
+const KEPT_FOR_LATE_ANSWER_MS = 86_400_000;
+
 export async function savePendingLogout(
   table: Table,
   connection: string,
   id: string,
   logout: PendingLogout,
 ): Promise<void> {
-  await table.overwrite(newItem(keyOf('sent', connection, id), { logout, expiresAt: epochSeconds(logout.validUntil) }));
+  await table.overwrite(
+    newItem(keyOf('sent', connection, id), {
+      logout,
+      expiresAt: epochSeconds(logout.validUntil + KEPT_FOR_LATE_ANSWER_MS),
+    }),
+  );
 }
 
 export async function readPendingLogout(

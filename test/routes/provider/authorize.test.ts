@@ -150,6 +150,7 @@ describe('a refused login', () => {
     const parameters = parametersOf(await logIn(world, person('new', { 'User.ProfileId': 'Nope' })));
     expect(parameters).toEqual({
       error: 'access_denied',
+      error_uri: expect.stringContaining('/oauth/error?client_id=web&error=PROFILE_NAME_LOOKUP_ERROR&login_id='),
       error_description: `PROFILE_NAME_LOOKUP_ERROR (login ID ${world.reports.at(-1).loginId})`,
       ...RETURNED,
     });

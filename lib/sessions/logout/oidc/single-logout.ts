@@ -2,35 +2,27 @@ import { decodeJwt } from 'jose';
 import { withQuery } from '../../../base/urls.ts';
 import { isOidc, type OidcConnection, relyingParty } from '../../../model/oidc-idp.ts';
 import { openLogoutToken } from '../../../oidc-idp/logout-token.ts';
-import { OidcRefusal, refuse } from '../../../oidc-idp/refusals.ts';
+import { refuse } from '../../../oidc-idp/refusals.ts';
 import type { Broker } from '../../../runtime/broker.ts';
 import { providerOf } from '../../../runtime/oidc-providers.ts';
 import { ANYBODY } from '../../../store/sessions/logouts.ts';
 import { sessionsOfIndex, sessionsOfNameId } from '../../../store/sessions/sessions.ts';
-import { recordLogoutProblem } from '../../history.ts';
 import { endFromIdp, type RequestIdpLogout } from '../logout.ts';
 
 /** Logout with an OpenID Connect IdP: RP-Initiated Logout on the way there, and Back-Channel Logout from there. */
 
-/** A provider that is down is recorded, and the browser is still signed out here. */
 export const requestOidcLogout: RequestIdpLogout = async (broker, connection, { idToken }, id) => {
   if (!isOidc(connection)) return undefined;
-  try {
-    const { end_session_endpoint, issuer } = (await providerOf(broker, connection)).metadata;
-    if (!end_session_endpoint) return undefined;
-    const url = withQuery(end_session_endpoint, {
-      client_id: connection.idp.oidc.clientId,
-      // The connection may have changed its issuer since the login, and the new one must not get the old one's token.
-      id_token_hint: idToken && decodeJwt(idToken).iss === issuer ? idToken : undefined,
-      post_logout_redirect_uri: relyingParty(broker.baseUrl, connection).postLogoutRedirectUri,
-      state: id,
-    });
-    return { url };
-  } catch (error) {
-    if (!(error instanceof OidcRefusal)) throw error;
-    await recordLogoutProblem(broker, connection, error);
-    return undefined;
-  }
+  const { end_session_endpoint, issuer } = (await providerOf(broker, connection)).metadata;
+  if (!end_session_endpoint) return undefined;
+  const url = withQuery(end_session_endpoint, {
+    client_id: connection.idp.oidc.clientId,
+    // The connection may have changed its issuer since the login, and the new one must not get the old one's token.
+    id_token_hint: idToken && decodeJwt(idToken).iss === issuer ? idToken : undefined,
+    post_logout_redirect_uri: relyingParty(broker.baseUrl, connection).postLogoutRedirectUri,
+    state: id,
+  });
+  return { url };
 };
 
 /** Ends the sessions that a logout token names. It throws an `OidcRefusal` if the token is not valid, or was used. */

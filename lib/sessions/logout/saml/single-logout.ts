@@ -18,7 +18,7 @@ import { logoutUrl } from '../../../saml/metadata/service-provider.ts';
 import { describeStatus, SUCCESS } from '../../../saml/response/message.ts';
 import { sessionsOfNameId } from '../../../store/sessions/sessions.ts';
 import { incompleteLogout, recordLogoutProblem } from '../../history.ts';
-import { endFromIdp, findPendingLogout, finishLogout } from '../logout.ts';
+import { endFromIdp, findPendingLogout, finishLogout, type IdpLogoutOutcome, type PendingLogout } from '../logout.ts';
 import { senderOf } from './request-logout.ts';
 
 /** What an IdP sends to the single logout URL. A message that cannot be answered or followed throws a `SamlRefusal`. */
@@ -108,27 +108,28 @@ export function claimedClient(delivery: Delivery): string | undefined {
 }
 
 /**
- * Says where the browser goes on to, and whether the IdP's own session has ended too. Any answer to a pending logout
- * leads on, since our sessions have ended and the address is a registered one.
+ * Gives the logout that a response answers, and whether the IdP's own session has ended too. Any answer to a pending
+ * logout leads on, since our sessions have ended and the address is a registered one.
  */
 export async function acceptLogoutResponse(
   broker: Broker,
   connection: Connection,
   delivery: Delivery,
-): Promise<{ returnTo?: string; isComplete: boolean }> {
+): Promise<{ pending: PendingLogout; outcome: IdpLogoutOutcome }> {
   const unverified = readLogoutResponse(delivery);
   const pending = await findPendingLogout(broker, connection, unverified.inResponseTo ?? '');
   if (!pending) refuse('inResponseTo', 'It answers no logout that is under way on this connection.');
-  const { returnTo, client, sessions } = pending;
+  const { client, sessions } = pending;
+  const isSuccess = unverified.statusCodes.join() === SUCCESS;
   try {
     checkLogoutResponse(delivery, receiverOf(broker, connection));
     await finishLogout(broker, pending);
-    if (unverified.statusCodes.join() !== SUCCESS)
+    if (!isSuccess)
       refuse('status', `The IdP did not end every session: ${describeStatus(unverified)}.`, "See the IdP's own log.");
-    return { returnTo, isComplete: true };
+    return { pending, outcome: 'confirmed' };
   } catch (error) {
     if (!(error instanceof SamlRefusal)) throw error;
     await recordLogoutProblem(broker, connection, error, { client, userId: sessions?.[0]?.userId });
-    return { returnTo, isComplete: false };
+    return { pending, outcome: isSuccess ? 'unconfirmed' : 'failed' };
   }
 }

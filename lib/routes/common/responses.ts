@@ -2,26 +2,30 @@ import { withQuery } from '../../base/urls.ts';
 import { type Reply, redirect, withHeaders } from '../../http/replies.ts';
 import type { HttpRequest } from '../../http/request.ts';
 import { originsOf } from '../../model/access.ts';
-import { type Authorization, HANDOFF_LIFETIME_MS } from '../../model/grants.ts';
+import { type Authorization, HANDOFF_LIFETIME_MS, MAX_TARGET_LENGTH } from '../../model/grants.ts';
 import type { Client } from '../../model/settings.ts';
-import { hostPrefix, laxCookie } from '../common/browser-cookie.ts';
+import { hostPrefix, laxCookie } from './browser-cookie.ts';
 
 /** Where the browser is sent on its way back to an application. */
 
 type Return = Pick<Authorization, 'redirectUri' | 'state'>;
 
-const MAX_TARGET_LENGTH = 2048;
-
 export function authorizationResponse(
   issuer: string,
   { redirectUri, state }: Return,
-  parameters: Record<string, string>,
+  parameters: Record<string, string | undefined>,
 ): Reply {
   return redirect(withQuery(redirectUri, { ...parameters, state, iss: issuer }));
 }
 
-export function authorizationError(issuer: string, to: Return, error: string, description: string): Reply {
-  return authorizationResponse(issuer, to, { error, error_description: description });
+export function authorizationError(
+  issuer: string,
+  to: Return,
+  error: string,
+  description: string,
+  page?: string,
+): Reply {
+  return authorizationResponse(issuer, to, { error, error_description: description, error_uri: page });
 }
 
 const cookieName = (issuer: string): string => `${hostPrefix(issuer)}jit-broker-login`;
@@ -37,7 +41,7 @@ export function handoffCookie(request: HttpRequest, issuer: string): string | un
   return request.cookies.find((cookie) => cookie.startsWith(prefix))?.slice(prefix.length) || undefined;
 }
 
-/** Turns RelayState into a link into the application. It is passed on as parsed, so that both read it alike. */
+/** Turns a tile's `RelayState` or `target_link_uri` into a link into the application. It is passed on as parsed, so that both read it alike. */
 function targetLink(client: Client, relayState: string | undefined): string | undefined {
   if (!relayState || relayState.length > MAX_TARGET_LENGTH || !/^(\/|https?:\/\/)/i.test(relayState)) return undefined;
   const url = URL.parse(relayState, client.initiateLoginUri);

@@ -1,0 +1,64 @@
+import { emailForm } from '../base/domains.ts';
+import { sha256 } from '../base/secrets.ts';
+import type { Connection } from './settings.ts';
+
+/**
+ * The rule for shared computers. An IdP still remembers somebody who has signed out of an application or been refused,
+ * and would silently sign the next visitor in as them. So the browser keeps that departure until its next login there:
+ *
+ *                                after a sign-out    after a refusal
+ *     their own address          as usual            as usual
+ *     no address                 as usual            the IdP asks
+ *     another address            the IdP asks        the IdP asks
+ *
+ * An IdP may ignore the request to ask, and nothing in its answer proves that it did not. So after another address, an
+ * answer for the person who left is refused.
+ */
+export interface Departure {
+  /** The `idpTag` of the IdP that remembers the person. Several connections may share it. */
+  readonly idp: string;
+  readonly how: 'signed-out' | 'refused';
+  /** The `nameTags` of the person's addresses and federation ID. There are none if the IdP did not say who it was. */
+  readonly person: readonly string[];
+}
+
+/** What a pending request keeps of a departure, when another address was given. */
+export interface PreviousPerson extends Pick<Departure, 'person'> {
+  /** The `nameTags` of the address that was given. */
+  readonly given: readonly string[];
+}
+
+const tag = (...parts: string[]): string => sha256(JSON.stringify(parts)).slice(0, 8);
+
+export const idpTag = ({ idp }: Connection): string => tag(idp.entityId);
+
+/** Short hashes of a person's names, so that no cookie holds a readable address. */
+export function nameTags({ idp }: Connection, names: readonly (string | undefined)[]): string[] {
+  return [...new Set(names.flatMap((name) => (name?.trim() ? tag(idp.entityId, emailForm(name.trim())) : [])))];
+}
+
+const overlap = (a: readonly string[], b: readonly string[]): boolean => a.some((one) => b.includes(one));
+
+/** What the visitor has said of who they are. */
+export interface Visitor {
+  readonly loginHint?: string;
+  /** They have said only that they are not the person who left. */
+  readonly switchesAccount?: boolean;
+}
+
+/** How a login starts in a browser with these departures. */
+export function afterDepartures(
+  departures: readonly Departure[],
+  connection: Connection,
+  { loginHint, switchesAccount }: Visitor,
+): { readonly force?: boolean; readonly previous?: PreviousPerson } {
+  const departure = departures.find(({ idp }) => idp === idpTag(connection));
+  const given = nameTags(connection, [loginHint]);
+  if (!departure || overlap(given, departure.person)) return {};
+  if (given.length === 0 && !switchesAccount) return { force: departure.how === 'refused' };
+  return { force: true, previous: { person: departure.person, given } };
+}
+
+/** Whether an answer with these `nameTags` may be for the person who left, and is not for the address given. */
+export const isPreviousPerson = ({ person, given }: PreviousPerson, answered: readonly string[]): boolean =>
+  !overlap(answered, given) && (person.length === 0 || overlap(answered, person));

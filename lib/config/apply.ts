@@ -13,7 +13,7 @@ import {
   type Owner,
   plain,
 } from '../model/entries.ts';
-import { inScope, isSuccessor, keptScope, newScope } from '../model/identity-scope.ts';
+import { inScope, isSharedIssuer, isSuccessor, keptScope, newScope } from '../model/identity-scope.ts';
 import {
   deployed,
   differences,
@@ -135,7 +135,7 @@ function scopeToAssign(entry: Wanted, resolved: Declared, current: State, option
   if (!isSuccessor(current, resolved)) return keptScope(current, resolved);
   if (options.keepsUsers) return current?.assignedScope;
   // The API refuses another IdP in a used scope, and has its caller choose. A draft has no IdP to ask about.
-  const isAsked = options.owner === 'api' && resolved.idp !== undefined;
+  const isAsked = options.owner === 'api' && resolved.idp !== undefined && !isSharedIssuer(current, resolved);
   return isAsked || resolved.identityScope !== resolved.id ? undefined : newScope(resolved.id);
 }
 

@@ -153,7 +153,11 @@ export async function clientsOf(table: Table, connection: Connection, limit?: nu
 }
 
 /** The pages carry the application's branding, so they may lead only to the application. */
-async function checkedReturnUrl(table: Table, connection: Connection, given: unknown): Promise<string | undefined> {
+export async function checkedReturnUrl(
+  table: Table,
+  connection: Connection,
+  given: unknown,
+): Promise<string | undefined> {
   if (given === undefined) return undefined;
   const origins = new Set((await clientsOf(table, connection)).flatMap(originsOf));
   const url = typeof given === 'string' && isWebUrl(given) ? new URL(given) : undefined;

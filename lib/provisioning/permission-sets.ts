@@ -1,6 +1,6 @@
 import { matchForm, quote, sameText } from '../base/text.ts';
 import { patched, type User } from '../model/records.ts';
-import type { ConnectionSettings, Org, PermissionSet } from '../model/settings.ts';
+import type { Connection, ConnectionSettings, Org, PermissionSet } from '../model/settings.ts';
 import { ProvisioningError, recordError } from './errors.ts';
 import { canonicalPermissionSetId } from './records/ids.ts';
 
@@ -40,14 +40,15 @@ export function withAssignedSets(user: User, sets: readonly PermissionSet[]): Us
   return patched(user, { [ASSIGNED_SETS_FIELD]: idListOf(sets) || null });
 }
 
-/** Without a list a connection may grant any set, unless it has `grantsFromIdp: false`, as a customer's has. */
+/** Without a list it may grant any set, unless it has `grantsFromIdp: false`, which leaves it its customer's. */
 export function mayGrant(
   org: Catalog,
-  { allow, grantsFromIdp }: Pick<ConnectionSettings, 'allow' | 'grantsFromIdp'>,
+  { allow, grantsFromIdp, fromCustomer }: Pick<Connection, 'allow' | 'grantsFromIdp' | 'fromCustomer'>,
   set: PermissionSet,
 ): boolean {
-  if (!allow.permissionSets) return grantsFromIdp !== false;
-  return allow.permissionSets.some((allowed) => findPermissionSet(org, allowed)?.id === set.id);
+  if (!allow.permissionSets && grantsFromIdp !== false) return true;
+  const names = allow.permissionSets ?? fromCustomer?.permissionSets ?? [];
+  return names.some((allowed) => findPermissionSet(org, allowed)?.id === set.id);
 }
 
 /** The sets that a connection's `permissionSetsByGroup` gives to someone in these groups, within its fence. */

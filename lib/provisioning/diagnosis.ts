@@ -63,7 +63,9 @@ export function diagnose(
       ({ id }) =>
         `User ${id} has this federation ID in another letter case. If the IdP varies the case, set federationId.ignoreCase.`,
     );
-  const unverified = assertion.unverifiedEmail ? ['The IdP marks the email as unverified, so it was not used.'] : [];
+  const unverified = assertion.unverifiedEmail
+    ? ['The IdP marks the email as unverified, so it is used only with idp.trustEmail.']
+    : [];
   return [
     ...byCase,
     ...unverified,

@@ -57,9 +57,10 @@ export class Fence {
 }
 
 /** Whether the field gives access that no fence bounds. Custom fields count, since applications may decide by them. */
-function isUnfencedGrant({ allow }: ConnectionSettings, { type, target, name }: Field): boolean {
+function isUnfencedGrant({ allow }: ConnectionSettings, { kind, type, target, name }: Field): boolean {
   if (type === 'profile') return !allow.profiles;
-  return type === 'role' || type === 'portalRole' || target === 'User' || /^CallCenterId$|__c$/i.test(name);
+  if (type === 'role' || type === 'portalRole' || target === 'User' || target === kind) return true;
+  return /^(CallCenterId|RecordTypeId|IsPartner|IsCustomerPortal)$|__c$/i.test(name);
 }
 
 /** Whether the fences keep the connection away from some of its org's records. */

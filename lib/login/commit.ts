@@ -23,6 +23,7 @@ import { atomically, type Transaction } from '../store/table/transaction.ts';
 import { moveSource, stageLoginsMove } from './move.ts';
 import { newSession, requireUnmoved } from './open-session.ts';
 import { unlessLapsed } from './pending-request.ts';
+import { refusePreviousPerson } from './previous-person.ts';
 import type { Attempt, LoginState, SecondRequest, VerifiedLogin } from './protocol.ts';
 import { pushedGroupsReader } from './pushed-groups.ts';
 import { alreadyUsed, anotherPerson, inactiveUser } from './refusals.ts';
@@ -70,6 +71,7 @@ export function commitLogin(
     const secondRequest = await login.check(transaction, context);
     if (context.replayed) throw alreadyUsed();
     if (secondRequest) return secondRequest;
+    refusePreviousPerson(context.org, login, context.request);
 
     const outcome = await provisionPerson(context);
     const groups = assertedGroups(login.connection, login.assertion);

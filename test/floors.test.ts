@@ -15,6 +15,7 @@ const FLOORS = [
     'lib/bulk',
     'lib/config',
     'lib/console',
+    'lib/events',
     'lib/login',
     'lib/salesforce',
     'lib/scim-sync',

@@ -158,6 +158,14 @@ function addUser(program: Command): void {
         `${user.Username} (${user.Id}) now signs in as ${user.FederationIdentifier} on ${options.connection}.`,
       ]);
     });
+  verb('access', "print what a user's next token would say of their access")
+    .option('--connection <id>', "the connection, if the user's identity scope has several")
+    .action(async (reference: string, options: OrgOptions & { connection?: string }) => {
+      const access = await (await openOrg(options)).access(reference, options);
+      report(options, access, () =>
+        columns(Object.entries(access).map(([name, value]) => [name, [value].flat().join(', ')])),
+      );
+    });
   verb('permission-sets', "print a user's permission sets, or replace the assigned ones")
     .option('--set <names...>', 'assign these, and no others')
     .addOption(new Option('--clear', 'remove every assigned set').conflicts('set'))

@@ -8,7 +8,7 @@ import {
   type RecordKind,
   type User,
 } from '../../model/records.ts';
-import type { Client, Connection } from '../../model/settings.ts';
+import type { Client, Connection, Org } from '../../model/settings.ts';
 import { unlessRefused } from '../../provisioning/errors.ts';
 import { allowsEmail, Fence } from '../../provisioning/fences.ts';
 import { heldSetNames } from '../../provisioning/permission-sets.ts';
@@ -58,14 +58,14 @@ const needsAccount = ({ claims = {} }: Client, { allow }: Connection): boolean =
   allow.accountNumbers !== undefined || Object.values(claims).some((path) => claimSource(path)?.kind === 'Account');
 
 /** Applies the fence as a returning login does, so that a session does not outlast a change of the `allow` lists. */
-async function isInsideFence(
-  broker: Broker,
-  { org, allow }: Connection,
+export function isInsideFence(
+  org: Org,
+  { allow }: Connection,
   user: User,
   contact: Contact | undefined,
   account: Account | undefined,
-): Promise<boolean> {
-  const fence = new Fence(await broker.org(org), allow);
+): boolean {
+  const fence = new Fence(org, allow);
   const passes = unlessRefused(() => {
     fence.user(user);
     if (contact) fence.contact(contact, account);
@@ -97,13 +97,14 @@ export async function currentClaims(
   ]);
   if (!user || !canSignIn(user) || !connection?.enabled || !mayUse(client, connection)) return undefined;
   if (connection.org !== login.org) return undefined;
-  const profile = await currentProfile(broker, connection, login, user, groups);
+  const org = await broker.org(login.org);
+  const profile = currentProfile(org, connection, login, user, groups);
   if (!profile) return undefined;
   const contact = await changeSet.get('Contact', user.ContactId);
   const account = await changeSet.get('Account', needsAccount(client, connection) ? contact?.AccountId : undefined);
-  if (!(await isInsideFence(broker, connection, { ...user, ProfileId: profile }, contact, account))) return undefined;
+  if (!isInsideFence(org, connection, { ...user, ProfileId: profile }, contact, account)) return undefined;
   const currentGroups = groupsClaim(connection, login, groups);
-  const permissionSets = heldSetNames(await broker.org(login.org), connection, user, currentGroups);
+  const permissionSets = heldSetNames(org, connection, user, currentGroups);
   return {
     ...clientClaims(client, { User: user, Contact: contact, Account: account }),
     sub: user.Subject ?? user.Id,

@@ -1,11 +1,10 @@
 import { matchForm } from '../../base/text.ts';
 import type { User } from '../../model/records.ts';
-import type { Connection } from '../../model/settings.ts';
+import type { Connection, Org } from '../../model/settings.ts';
 import { profileAmong } from '../../provisioning/claims/groups.ts';
 import { unlessRefused } from '../../provisioning/errors.ts';
 import { checkPortalUser } from '../../provisioning/records/user-rules.ts';
 import { findProfile } from '../../provisioning/records/values.ts';
-import type { Broker } from '../../runtime/broker.ts';
 import type { LoginRecord } from '../../store/logins/logins.ts';
 import { readGroups } from '../../store/records/groups.ts';
 import { ownerOf, type PushedMemberships, readPushedMemberships } from '../../store/scim/pushed-groups.ts';
@@ -40,14 +39,18 @@ export async function storedGroups(
 }
 
 /** Joins the groups that SCIM has now to the assertion's, without those that SCIM has since taken the person out of. */
-function merged(login: GroupsOfLogin, asserted: readonly string[], { names, left }: PushedMemberships): string[] {
+function merged(
+  login: Pick<GroupsOfLogin, 'time'>,
+  asserted: readonly string[],
+  { names, left }: PushedMemberships,
+): string[] {
   const withdrawn = new Set(left.filter(({ at }) => at >= Date.parse(login.time)).map(({ name }) => matchForm(name)));
   return [...new Set([...asserted.filter((name) => !withdrawn.has(matchForm(name))), ...names])].sort();
 }
 
 export function groupsClaim(
   connection: Connection,
-  login: GroupsOfLogin,
+  login: Pick<GroupsOfLogin, 'time'>,
   { asserted, pushed }: StoredGroups,
 ): readonly string[] | undefined {
   const own = connection.groups && asserted;
@@ -58,17 +61,16 @@ export function groupsClaim(
  * The profile that a login would give now, or undefined if that login would be refused. It is worked out here because a
  * change of groups by SCIM does not store a profile.
  */
-export async function currentProfile(
-  broker: Broker,
+export function currentProfile(
+  org: Org,
   connection: Connection,
-  login: GroupsOfLogin,
+  login: Pick<GroupsOfLogin, 'time' | 'profileGroups'>,
   user: User,
   { pushed }: StoredGroups,
-): Promise<string | undefined> {
+): string | undefined {
   const followsGroups =
     connection.profileByGroup && (connection.provisioning === 'portal' || connection.provisioning === 'user');
   if (!pushed || !followsGroups || !login.profileGroups) return user.ProfileId;
-  const org = await broker.org(login.org);
   const ProfileId = findProfile(org, profileAmong(connection, merged(login, login.profileGroups, pushed)) ?? '')?.id;
   if (ProfileId === undefined) return undefined;
   return unlessRefused(() => {

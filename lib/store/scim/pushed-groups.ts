@@ -140,7 +140,8 @@ export function stageMemberships(
   userId: string,
   memberships: Memberships,
 ): void {
-  transaction.put(membershipsKey(org, userId), { memberships });
+  // The item names its user for the access event.
+  transaction.put(membershipsKey(org, userId), { memberships, org, userId });
 }
 
 /** The connection's groups that someone is in. */

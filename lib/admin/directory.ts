@@ -22,6 +22,7 @@ import type { PushRecord } from '../store/scim/push-history.ts';
 import type { Table } from '../store/table/table.ts';
 import { Transaction } from '../store/table/transaction.ts';
 import { rebuildIndexes } from '../store/upgrade/build-indexes.ts';
+import { type UserAccess, userAccess } from './access.ts';
 import { type CheckReport, checkOrg } from './check.ts';
 import { relink, removeContact, setFields, setFrozen } from './edit.ts';
 import { type Erasure, eraseUser } from './erase.ts';
@@ -55,6 +56,8 @@ export interface Directory {
   /** Ends one of a user's sessions, and has its application told. */
   endSession(user: string, sid: string): Promise<LiveSession>;
   relink(user: string, identity: { readonly connection: string; readonly federationId: string }): Promise<User>;
+  /** What a user's next token would say. It needs `connection` if the user's identity scope has several. */
+  access(user: string, options?: { readonly connection?: string }): Promise<UserAccess>;
   permissionSets(user: string): Promise<UserPermissionSets>;
   /** Replaces the permission sets that are assigned to a user. Those that their groups give stay. */
   setPermissionSets(user: string, names: readonly string[]): Promise<UserPermissionSets>;
@@ -130,6 +133,7 @@ export async function directoryOf(
       await leaveGroupsOfOthers(table, orgId, relinked);
       return relinked;
     },
+    access: async (user, { connection } = {}) => userAccess(table, await org(), user, connection),
     permissionSets: async (user) => userPermissionSets(table, await org(), user),
     setPermissionSets: async (user, names) => userPermissionSets(table, await org(), user, names),
     resolvePush: (user, answer) => resolvePush(table, orgId, user, answer),

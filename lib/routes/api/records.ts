@@ -47,6 +47,16 @@ const permissionSets = z.object({
 const directoryIn = ({ broker, actor, at }: Call): Promise<Directory> => directoryOf(broker.table, at('id'), actor);
 const listPath = (kind: RecordKind): string => `/orgs/{id}/${kind.toLowerCase()}s`;
 
+const accessQuery = z.object({
+  connection: z.string().optional().describe("Needed if the user's identity scope has several."),
+});
+const access = z.object({
+  active: z.boolean().describe('Someone who would get no token is not active, and has nothing.'),
+  profileId: z.string().nullable(),
+  groups: z.array(z.string()),
+  permissionSets: z.array(z.string()),
+});
+
 /** An operation on one record. It answers with what `work` gives, or with nothing if it is a DELETE. */
 function onRecord(
   kind: RecordKind,
@@ -141,6 +151,18 @@ export const recordOperations: readonly Operation[] = [
     'User',
     { id: 'relinkUser', method: 'POST', verb: 'relink', summary: 'Give a user another federation ID', body: identity },
     (directory, user, call) => directory.relink(user, parsed(identity, jsonIn(call))),
+  ),
+  onRecord(
+    'User',
+    {
+      id: 'getUserAccess',
+      method: 'GET',
+      verb: 'access',
+      summary: "Read what a user's next token would say of their access",
+      query: accessQuery,
+      answer: access,
+    },
+    (directory, user, call) => directory.access(user, queryIn(call, accessQuery)),
   ),
   onRecord(
     'User',

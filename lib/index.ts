@@ -6,6 +6,7 @@ import type { CustomFields, NoCustomFields } from './model/typed-records.ts';
 import { locateTable } from './store/table/location.ts';
 import { Table } from './store/table/table.ts';
 
+export type { UserAccess } from './admin/access.ts';
 export type { CheckReport } from './admin/check.ts';
 export type { Directory, TypedDirectory } from './admin/directory.ts';
 export type { Erasure } from './admin/erase.ts';
@@ -21,6 +22,7 @@ export type { BrokerConfiguration } from './config/manage.ts';
 export type { NewCustomer } from './config/new-customer.ts';
 export type { RemovedCustomer } from './config/remove-customer.ts';
 export type { SetupLink, SetupLinkOptions } from './config/setup-links.ts';
+export type { BrokerEvent } from './events/types.ts';
 export type { VerifiedAssertion } from './model/assertion.ts';
 export type { AuditEntry, AuditPage, AuditQuery } from './model/audit.ts';
 export type { Account, Contact, User } from './model/records.ts';

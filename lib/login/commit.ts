@@ -15,7 +15,7 @@ import type { Broker } from '../runtime/broker.ts';
 import { type LoginRecord, loginIdOf, newLoginRecord, readLogin, stageLogin } from '../store/logins/logins.ts';
 import { consumeRequest, readRequest } from '../store/logins/requests.ts';
 import { openChangeSet, stageChangeSet, stageLastLogin } from '../store/records/directory.ts';
-import { readGroups, stageGroups } from '../store/records/groups.ts';
+import { readGroups, stageGroups, usesGroups } from '../store/records/groups.ts';
 import { hasMoved } from '../store/records/moves.ts';
 import { readConnectionEpoch } from '../store/sessions/connection-epoch.ts';
 import { stageSession } from '../store/sessions/sessions.ts';
@@ -106,7 +106,7 @@ async function readContext(
   const tileClient = isFromTile(login, attempt) ? tileClientOf(connection) : connection.client;
   const prefetchGroups = (userId: string): Promise<unknown> =>
     Promise.all([
-      connection.groups && readGroups(transaction, { org: connection.org, userId }, connection.id),
+      usesGroups(connection) && readGroups(transaction, { org: connection.org, userId }, connection.id),
       pushedGroupsReader(transaction, connection)({ Id: userId }),
       hasMoved(transaction, connection, userId),
     ]);
@@ -188,12 +188,10 @@ function stageHistory(context: Context, { active, ...outcome }: Outcome, asserte
   return record;
 }
 
-async function stageRecords(context: Context, { user, active }: Outcome, { groups }: AssertedGroups): Promise<void> {
+async function stageRecords(context: Context, { user, active }: Outcome, groups: AssertedGroups): Promise<void> {
   const { transaction, changeSet, login, org } = context;
-  if (groups) {
-    const sent = { connection: login.connection.id, names: groups };
-    await stageGroups(transaction, { org: org.id, userId: user.id }, sent, user.action === 'created');
-  }
+  const person = { id: user.id, isNew: user.action === 'created' };
+  await stageGroups(transaction, login.connection, person, groups, login.now);
   stageChangeSet(transaction, org.id, changeSet, { by: 'login', at: login.now });
   if (active) await stageLastLogin(transaction, org.id, user.id, login.now);
 }

@@ -13,6 +13,7 @@ import { newLoginRecord, type Ring, recordRefusal } from '../store/logins/logins
 import { newRefusalId } from '../store/logins/refusal-ids.ts';
 import { type PendingRequest, readRequest } from '../store/logins/requests.ts';
 import { sourceOf } from '../store/records/directory.ts';
+import { noteRefusal } from '../store/records/groups.ts';
 import { saveLostAccess } from '../store/sessions/lost-access.ts';
 import type { Table } from '../store/table/table.ts';
 import { Transaction } from '../store/table/transaction.ts';
@@ -99,8 +100,9 @@ async function stopEarlierSessions(
   { connection, userId }: AttemptOnConnection,
   now: Date,
 ): Promise<void> {
-  if (userId && (refusal instanceof HandlerRefusal || NO_ACCESS.includes(refusal.reason.token)))
-    await saveLostAccess(table, { org: connection.org, userId, connection: connection.id }, now);
+  if (!userId || !(refusal instanceof HandlerRefusal || NO_ACCESS.includes(refusal.reason.token))) return;
+  await saveLostAccess(table, { org: connection.org, userId, connection: connection.id }, now);
+  await noteRefusal(table, connection, userId);
 }
 
 function applicationToTell(

@@ -10,8 +10,7 @@ import type { SsoSettings } from './sso-settings.ts';
 
 interface ConnectionContext {
   readonly org: string;
-  /** Whether every profile is for staff, so that the org has no portal. */
-  readonly hasOnlyStaff: boolean;
+  readonly profiles: readonly { readonly internal?: boolean }[];
   /** All of the org's settings, these included. */
   readonly all: readonly SsoSettings[];
 }
@@ -71,7 +70,10 @@ function identityScope(settings: SsoSettings, all: readonly SsoSettings[]): Note
   };
 }
 
-function provisioning({ userProvisioning, samlJitHandlerId }: SsoSettings, hasOnlyStaff: boolean): NotedKey {
+function provisioning(
+  { userProvisioning, samlJitHandlerId }: SsoSettings,
+  profiles: readonly { readonly internal?: boolean }[],
+): NotedKey {
   if (!userProvisioning) return { value: 'none', notes: ['Provisioning is off, so only imported users can sign in.'] };
   if (samlJitHandlerId)
     return {
@@ -81,14 +83,20 @@ function provisioning({ userProvisioning, samlJitHandlerId }: SsoSettings, hasOn
           'provisioning: { handler: NAME }. Until then imported users sign in without its checks, and nobody is created or updated.',
       ],
     };
-  return hasOnlyStaff
-    ? { value: 'user', notes: ['Assumed that the users are staff, since no profile is for a portal.'] }
-    : {
-        value: 'portal',
-        notes: [
-          'Assumed that the users are portal users, with a contact and an account. For staff, set provisioning: user.',
-        ],
-      };
+  if (!profiles.some(({ internal }) => internal))
+    return {
+      value: 'portal',
+      notes: ['Assumed that the users are portal users, since no profile is marked internal.'],
+    };
+  if (profiles.every(({ internal }) => internal))
+    return { value: 'user', notes: ['Assumed that the users are staff, since no profile is for a portal.'] };
+  return {
+    value: 'byProfile',
+    notes: [
+      'As in Salesforce, this IdP can make staff as well as portal users, by the profile that it sends. ' +
+        "If it is a customer's, set provisioning: portal, or it can give its people any staff profile.",
+    ],
+  };
 }
 
 function errorUrl({ errorUrl: url }: SsoSettings): NotedKey {
@@ -98,7 +106,7 @@ function errorUrl({ errorUrl: url }: SsoSettings): NotedKey {
   return { value: url, notes: ['Assumed that the error page stays. If Salesforce serves it, remove errorUrl.'] };
 }
 
-export function connectionEntry(settings: SsoSettings, { org, hasOnlyStaff, all }: ConnectionContext): NotedEntry {
+export function connectionEntry(settings: SsoSettings, { org, profiles, all }: ConnectionContext): NotedEntry {
   const { redirectBinding, loginUrl, salesforceLoginUrl, requestSigningCertId, decryptionCertificate, logoutUrl } =
     settings;
   const id = connectionIdOf(settings);
@@ -117,13 +125,18 @@ export function connectionEntry(settings: SsoSettings, { org, hasOnlyStaff, all 
     spEntityId: { value: settings.samlEntityId },
     federationId: federationId(settings, id),
     identityScope: identityScope(settings, all),
-    provisioning: provisioning(settings, hasOnlyStaff),
+    provisioning: provisioning(settings, profiles),
     requestBinding: {
       value: loginUrl && redirectBinding !== undefined ? (redirectBinding ? 'redirect' : 'post') : undefined,
     },
     signRequests: {
       value: requestSigningCertId ? true : undefined,
-      notes: [requestSigningCertId && `The private key that signed requests cannot be carried over. ${newCertificate}`],
+      notes: [
+        requestSigningCertId && `The private key that signed requests cannot be carried over. ${newCertificate}`,
+        /SHA-?1$/i.test(settings.requestSignatureMethod ?? '') &&
+          'Salesforce signed requests with RSA-SHA1, and the broker uses RSA-SHA256, which the IdP must accept. ' +
+            'If the IdP itself signs with SHA-1, set allowSha1.',
+      ],
     },
     requireEncryption: {
       value: undefined,

@@ -9,6 +9,9 @@ export interface OrgFiles {
   readonly profiles?: string;
   readonly roles?: string;
   readonly permissionSets?: string;
+  readonly groupComponents?: string;
+  /** Profiles, roles and permission sets as retrieved metadata, which has no IDs and so is of no use. */
+  readonly unread: readonly string[];
 }
 
 /** The ending of single sign-on settings, in metadata format and in source format. */
@@ -45,5 +48,7 @@ export function findOrgFiles(folder: string): OrgFiles {
     profiles: named('Profile.csv'),
     roles: named('UserRole.csv'),
     permissionSets: named('PermissionSet.csv'),
+    groupComponents: named('PermissionSetGroupComponent.csv'),
+    unread: files.filter((path) => /\.(profile|role|permissionset|permissionsetgroup)(-meta\.xml)?$/i.test(path)),
   };
 }

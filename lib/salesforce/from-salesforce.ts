@@ -38,8 +38,8 @@ function readAllSettings(files: readonly string[]): SsoSettings[] {
 export async function fromSalesforce(folder: string, orgId: string, encoding?: string): Promise<Conversion> {
   const files = findOrgFiles(folder);
   const all = readAllSettings(files.settings);
-  const { entry: org, hasOnlyStaff } = await orgEntry(orgId, files, encoding);
-  const connections = all.map((settings) => connectionEntry(settings, { org: orgId, hasOnlyStaff, all }));
+  const { entry: org, profiles } = await orgEntry(orgId, files, encoding);
+  const connections = all.map((settings) => connectionEntry(settings, { org: orgId, profiles, all }));
 
   const document = new Document();
   document.contents = document.createNode({

@@ -1,3 +1,4 @@
+import { basename } from 'node:path';
 import { BrokerError } from '../base/errors.ts';
 import { groupBy } from '../base/groups.ts';
 import { counted, matchForm, quote } from '../base/text.ts';
@@ -13,6 +14,7 @@ interface Named {
   readonly id: string;
   readonly name: string;
   readonly internal?: true;
+  readonly includes?: readonly string[];
 }
 
 interface NamedList {
@@ -29,7 +31,15 @@ interface Export<Heading extends string> {
 /** Salesforce's user types and licences for people who have a contact, such as CspLitePortal and PowerPartner. */
 const PORTAL_USER = /partner|customer|portal|community|external|self.?service/i;
 
-/** Reads an export that has `Id` and `Name`. Every ID of one kind of object starts with the same `prefix`. */
+/** The start of the ID of each profile, role and permission set. */
+const PREFIXES = ['00e', '00E', '0PS'];
+
+const idOf = (cell: string): string => canonicalPermissionSetId(canonicalId(cell));
+
+/**
+ * Reads an export that has `Id` and `Name`. Salesforce lists other objects among some, such as territories among roles,
+ * and those are left out. An ID that belongs in one of the other exports shows that the file is misnamed.
+ */
 async function readExport<Heading extends string>(
   file: string,
   encoding: string | undefined,
@@ -43,20 +53,29 @@ async function readExport<Heading extends string>(
     encoding,
   );
   const seen = new Map<string, number>();
-  const named = rows.map(({ number, cells }) => {
-    const refuse = (cause: string): never => {
-      throw new BrokerError(`${file}, row ${number}: ${cause}`);
-    };
-    const id = canonicalPermissionSetId(canonicalId(cells.Id));
-    if (!id.startsWith(prefix) || !/^[0-9A-Za-z]+$/.test(id))
-      refuse(`its Id is ${quote(cells.Id)}, and must be a Salesforce ID that starts with ${prefix}.`);
-    if (seen.has(id)) refuse(`row ${seen.get(id)} has the same Id.`);
-    if (cells.Name === '') refuse('its Name is empty.');
-    if (/\p{Cc}/u.test(cells.Name)) refuse(`its Name ${quote(cells.Name)} has a control character.`);
-    seen.set(id, number);
-    return { id, name: cells.Name, cells };
-  });
-  const notes = [...warnings, rows.length === 0 && `${file} has no rows.`];
+  const isForeign = (id: string): boolean => /^\w{15}(\w{3})?$/.test(id) && !PREFIXES.includes(id.slice(0, 3));
+  const foreign = rows.filter(({ cells }) => isForeign(cells.Id));
+  const named = rows
+    .filter((row) => !foreign.includes(row))
+    .map(({ number, cells }) => {
+      const refuse = (cause: string): never => {
+        throw new BrokerError(`${file}, row ${number}: ${cause}`);
+      };
+      const id = idOf(cells.Id);
+      if (!id.startsWith(prefix) || !/^[0-9A-Za-z]+$/.test(id))
+        refuse(`its Id is ${quote(cells.Id)}, and must be a Salesforce ID that starts with ${prefix}.`);
+      if (seen.has(id)) refuse(`row ${seen.get(id)} has the same Id.`);
+      if (cells.Name === '') refuse('its Name is empty.');
+      if (/\p{Cc}/u.test(cells.Name)) refuse(`its Name ${quote(cells.Name)} has a control character.`);
+      seen.set(id, number);
+      return { id, name: cells.Name, cells };
+    });
+  const notes = [
+    ...warnings,
+    rows.length === 0 && `${file} has no rows.`,
+    foreign.length > 0 &&
+      `Left out ${counted(foreign.length, 'row')} of ${basename(file)} whose Id does not start with ${prefix}, such as ${quote(foreign[0]?.cells.Name)}.`,
+  ];
   return { named, notes, has: (heading) => headings.includes(heading) };
 }
 
@@ -104,23 +123,51 @@ async function readRoles(file: string | undefined, encoding?: string): Promise<N
   );
 }
 
+/** The first 15 characters of each permission set group's ID → the IDs of the sets in it. */
+async function readGroups(file: string | undefined, encoding?: string): Promise<Map<string, string[]>> {
+  const columns = ['PermissionSetGroupId', 'PermissionSetId'] as const;
+  const { rows = [] } = file
+    ? await readPlainTable(
+        file,
+        columns,
+        columns.map((column) => [column]),
+        encoding,
+      )
+    : {};
+  const groups = groupBy(rows, ({ cells }) => [cells.PermissionSetGroupId.slice(0, 15)]);
+  return new Map([...groups].map(([id, own]) => [id, own.map(({ cells }) => idOf(cells.PermissionSetId))]));
+}
+
 async function readPermissionSets(
-  file: string | undefined,
+  { permissionSets: file, groupComponents }: OrgFiles,
   encoding?: string,
 ): Promise<Partial<NamedList> & Pick<NamedList, 'notes'>> {
   if (!file) return { notes: ['There is no PermissionSet.csv, so the org has no permission sets.'] };
-  const { named, notes } = await readExport(file, encoding, '0PS', ['IsOwnedByProfile', 'NamespacePrefix']);
+  const columns = ['IsOwnedByProfile', 'NamespacePrefix', 'PermissionSetGroupId'] as const;
+  const { named, has, notes } = await readExport(file, encoding, '0PS', columns);
   const own = named.filter(({ cells }) => !readFlag(cells.IsOwnedByProfile));
   const leftOut = named.length - own.length;
+  // Salesforce keeps a permission set for each group, and assigns that set to the group's users.
+  const groups = await readGroups(groupComponents, encoding);
+  const ids = new Set(own.map(({ id }) => id));
+  const unlisted = [...groups.values()].flat().filter((id) => !ids.has(id));
+  const lacksComponents = groupComponents
+    ? !has('PermissionSetGroupId')
+    : own.some(({ cells }) => cells.PermissionSetGroupId);
   return withUniqueNames(
     own.map(({ id, name, cells }) => ({
       id,
       name: cells.NamespacePrefix ? `${cells.NamespacePrefix}__${name}` : name,
+      includes: groups.get(cells.PermissionSetGroupId.slice(0, 15))?.filter((member) => ids.has(member)),
     })),
     [
       ...notes,
       'A permission set is only a name here. Your applications decide what it permits.',
       leftOut > 0 && `Left out ${counted(leftOut, 'permission set')} that Salesforce keeps for its profiles.`,
+      lacksComponents &&
+        "A permission set group's users do not get the sets in it. That needs PermissionSetGroupComponent.csv, and PermissionSetGroupId in PermissionSet.csv.",
+      unlisted.length > 0 &&
+        `Left ${counted(unlisted.length, 'component')} out of permission set groups, such as a muting set, since PermissionSet.csv lacks them. Nothing is muted here.`,
     ],
   );
 }
@@ -129,13 +176,21 @@ export async function orgEntry(
   id: string,
   files: OrgFiles,
   encoding?: string,
-): Promise<{ entry: NotedEntry; hasOnlyStaff: boolean }> {
+): Promise<{ entry: NotedEntry; profiles: readonly Named[] }> {
   const profiles = await readProfiles(files.profiles, encoding);
+  const [unread] = files.unread;
   const entry = {
-    id: { value: id },
+    id: {
+      value: id,
+      notes: [
+        unread &&
+          `Did not read ${counted(files.unread.length, 'file')} like ${quote(basename(unread))}, since retrieved metadata has no IDs. ` +
+            'Profiles, roles and permission sets come from Profile.csv, UserRole.csv and PermissionSet.csv.',
+      ],
+    },
     profiles,
     roles: await readRoles(files.roles, encoding),
-    permissionSets: { value: undefined, ...(await readPermissionSets(files.permissionSets, encoding)) },
+    permissionSets: { value: undefined, ...(await readPermissionSets(files, encoding)) },
     customFields: {
       value: undefined,
       notes: [
@@ -143,5 +198,5 @@ export async function orgEntry(
       ],
     },
   };
-  return { entry, hasOnlyStaff: profiles.value.length > 0 && profiles.value.every(({ internal }) => internal) };
+  return { entry, profiles: profiles.value };
 }

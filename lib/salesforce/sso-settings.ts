@@ -28,6 +28,7 @@ export interface SsoSettings {
   readonly userProvisioning: boolean;
   readonly samlJitHandlerId?: string;
   readonly requestSigningCertId?: string;
+  readonly requestSignatureMethod?: string;
   readonly decryptionCertificate?: string;
 }
 
@@ -87,6 +88,7 @@ function settingsIn(root: XmlElement, apiName: string): SsoSettings {
     userProvisioning: flag('userProvisioning') ?? false,
     samlJitHandlerId: text('samlJitHandlerId'),
     requestSigningCertId: text('requestSigningCertId'),
+    requestSignatureMethod: text('requestSignatureMethod'),
     decryptionCertificate: text('decryptionCertificate'),
   };
 }

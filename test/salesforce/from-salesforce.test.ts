@@ -42,7 +42,7 @@ it('lists staff profiles as internal, leaves out what belongs to Salesforce, and
 });
 
 it.each([
-  [{ samlJitHandlerId: undefined }, { provisioning: 'portal' }],
+  [{ samlJitHandlerId: undefined }, { provisioning: 'byProfile' }],
   [{ redirectBinding: false }, { requestBinding: 'post' }],
   [{ errorUrl: 'https://college.example/oops' }, { errorUrl: 'https://college.example/oops' }],
   [{ singleLogoutUrl: 'https://idp.example/out' }, { singleLogout: true, idp: { sloUrl: 'https://idp.example/out' } }],

@@ -34,18 +34,18 @@ function checked(
   folder: string,
   stored: Configuration,
   source: string,
-  placeOf: (path: Path) => string,
+  placed: (path: Path, problem: string) => string,
 ): LoadedConfiguration {
   const report = new Report();
   const configuration = checkConfiguration(input, folder, stored, report);
-  const describe = ({ path, message }: Problem): string => `${placeOf(path)}${formatPath(path)}: ${message}`;
+  const describe = ({ path, message }: Problem): string => placed(path, `${formatPath(path)}: ${message}`);
   if (report.problems.length > 0) throw invalid(source, report.problems.map(describe));
   return { configuration, warnings: report.warnings.map(describe) };
 }
 
 /** Checks a configuration given as an object. Its paths are relative to `folder`. */
 export function loadConfiguration(input: unknown, folder: string, stored = NO_CONFIGURATION): LoadedConfiguration {
-  return checked(input, folder, stored, 'The configuration', () => '');
+  return checked(input, folder, stored, 'The configuration', (_, problem) => problem);
 }
 
 /** The offset of the deepest part of `path` that the document has. */
@@ -83,6 +83,16 @@ function commentsIn(json: string): number[] {
 
 const causeOf = ({ code, message }: YAMLError): string => (code === 'TAB_AS_INDENT' ? TAB_IN_YAML : message);
 
+const ODD_SPACES: Record<string, string> = { '\t': 'a tab', '\u00a0': 'a no-break space' };
+
+/** Names a character in the line that looks like a space or like nothing. Text that was pasted often has one. */
+function oddSpaceIn(line: string): string {
+  const found = /(?! )[\t\p{Zs}\p{Cf}]/u.exec(line);
+  if (!found) return '';
+  const code = found[0].codePointAt(0)?.toString(16).toUpperCase().padStart(4, '0');
+  return ` (column ${found.index + 1} has ${ODD_SPACES[found[0]] ?? 'an invisible character'}, U+${code})`;
+}
+
 /** Reads a YAML or JSON file. `check` reports every problem with its line and column. */
 export function readConfigurationFile(file: string): {
   input: unknown;
@@ -95,22 +105,27 @@ export function readConfigurationFile(file: string): {
   } catch {
     throw invalid(file, ['It is not UTF-8 or UTF-16 text. Save it as UTF-8.']);
   }
+  const isJson = /\.jsonc?$/i.test(file);
   const lineCounter = new LineCounter();
-  const place = (offset: number): string => {
+  const lines = text.split('\n');
+  const placed = (offset: number, problem: string): string => {
     const { line, col } = lineCounter.linePos(offset);
-    return `${file}:${line}:${col} `;
+    const own = lines[line - 1] ?? '';
+    // JSON may be indented with tabs.
+    const hint = problem === TAB_IN_YAML ? '' : oddSpaceIn(isJson ? own.replaceAll('\t', ' ') : own);
+    return `${file}:${line}:${col} ${problem}${hint}`;
   };
   const document = parseDocument(text, { lineCounter, prettyErrors: false, merge: true, logLevel: 'error' });
-  const comments = /\.jsonc?$/i.test(file) ? commentsIn(text) : [];
+  const comments = isJson ? commentsIn(text) : [];
   if (comments.length > 0)
     throw invalid(
       file,
-      comments.map((offset) => place(offset) + COMMENT_IN_JSON),
+      comments.map((offset) => placed(offset, COMMENT_IN_JSON)),
     );
   if (document.errors.length > 0)
     throw invalid(
       file,
-      document.errors.map((error) => place(error.pos[0]) + causeOf(error)),
+      document.errors.map((error) => placed(error.pos[0], causeOf(error))),
     );
   keepNumbersAsWritten(document);
   let input: unknown;
@@ -121,7 +136,8 @@ export function readConfigurationFile(file: string): {
   }
   return {
     input,
-    check: (stored) => checked(input, dirname(file), stored, file, (path) => place(offsetOf(document, path))),
+    check: (stored) =>
+      checked(input, dirname(file), stored, file, (path, problem) => placed(offsetOf(document, path), problem)),
   };
 }
 

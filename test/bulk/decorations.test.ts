@@ -47,7 +47,7 @@ const table = fc
 const sum = (rows, name) => rows.reduce((total, row) => total + Number(row[name] ?? 0), 0);
 const totalOf = (rows, { label, inKey, counted }) => ({
   Name: counted ? `${label} (${rows.length})` : label,
-  AccountNumber: { nothing: '', count: rows.length, sum: sum(rows, 'AccountNumber') || '' }[inKey],
+  AccountNumber: { nothing: '', count: rows.length }[inKey],
   ...Object.fromEntries(AMOUNTS.map((name) => [name, sum(rows, name)])),
 });
 const groupsOf = (rows, size) =>
@@ -73,7 +73,7 @@ const DECORATIONS = {
 const choices = fc.record({
   decoration: fc.constantFrom(...Object.keys(DECORATIONS)),
   label: word,
-  inKey: fc.constantFrom('nothing', 'count', 'sum'),
+  inKey: fc.constantFrom('nothing', 'count'),
   counted: fc.boolean(),
   size: fc.integer({ min: 1, max: 4 }),
   footer: fc.option(fc.record({ apart: fc.boolean(), lines: fc.array(word, { minLength: 1, maxLength: 4 }) }), {

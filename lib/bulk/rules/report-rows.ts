@@ -84,7 +84,7 @@ const REPORT_LINE =
 /** A bare "Total" is not here, since it is also a company. */
 const GRAND_TOTAL = /^(grand totals?$|(grand )?totals?(:| \(\d| \d+ (records?|rows?)$))/i;
 const ROW_COUNT = /^(?:total |\(?(?=\d+ (?:records?|rows?)\b))(\d+)(?: records?| rows?|$)/i;
-/** Names have no date, colon or copyright sign, in any language. */
+/** A date, a colon or a copyright sign is rare in a name, so it is a sign of a note in any language. */
 const NOTE = /\d[./-]\d\d?[./-]\d|\d:\d\d|:(\s|$)|[：©]/;
 
 const MAX_FOOTER_ROWS = 50;
@@ -95,7 +95,7 @@ const mayBeFooter = ({ hasId, hasKey, texts, label }: Outline): boolean =>
 const isNote = (row: Outline): boolean => mayBeFooter(row) && row.filled <= 2 && NOTE.test(row.label);
 const isOneCell = ({ hasKey, filled }: Outline): boolean => !hasKey && filled === 1;
 
-/** The rows at the end of the file that have no key and one text. */
+/** The run of rows at the end of the file of which each could belong to a footer. */
 function tailOf(rows: readonly Outline[]): Outline[] {
   return rows.slice(rows.findLastIndex((row) => !mayBeFooter(row)) + 1).slice(-MAX_FOOTER_ROWS);
 }
@@ -160,30 +160,24 @@ const GROUP_TOTAL = / total$/i;
 const TOTAL_ALONE = /^(grand |sub-?)?totals?($|:| \(\d| \d+$)/i;
 
 const IS_TOTAL = strong('It looks like a row of totals: it has no key of its own, and adds up other rows or says so.');
-const MAY_BE_TOTAL = weak('It may be a row of totals: its figures are the sum or the count of other rows.');
+const MAY_BE_TOTAL = weak('It may be a row of totals: its figures are the sums of other rows.');
 
 /** The running totals of some rows. Totals are found by their arithmetic, so the report's language does not matter. */
 class Totals {
   rows = 0;
   keyedRows = 0;
-  lastKey = Number.NaN;
-  lastLabel = '';
+  keySum = 0;
   readonly #sums: number[] = [];
   readonly #terms: number[] = [];
-  #keySum = 0;
-  #keyStep = 1;
 
-  add({ figures, hasKey, keyNumber, label }: Outline): void {
+  add({ figures, hasKey, keyNumber }: Outline): void {
     this.rows++;
     if (hasKey) this.keyedRows++;
+    this.keySum += keyNumber || 0;
     for (const [column, figure] of figures.entries()) {
       this.#sums[column] = (this.#sums[column] ?? 0) + figure;
       this.#terms[column] = (this.#terms[column] ?? 0) + (figure === 0 ? 0 : 1);
     }
-    this.#keySum += keyNumber || 0;
-    this.#keyStep = keyNumber - this.lastKey;
-    this.lastKey = keyNumber;
-    this.lastLabel = label;
   }
 
   /** Whether the row has a sum, and every other figure in it is a sum, a count or a mean. */
@@ -200,70 +194,49 @@ class Totals {
   haveSeveralFiguresFor({ figures }: Outline): boolean {
     return figures.some((figure, column) => figure !== 0 && (this.#terms[column] ?? 0) > 1);
   }
-
-  areCountedBy({ figures, label, keyNumber }: Outline): boolean {
-    const numbers = [keyNumber, ...figures.filter(Boolean), Number(/\d+/.exec(label)?.[0])];
-    return numbers.includes(this.rows);
-  }
-
-  /** In `2,Grand Total,300`, the 2 is a row count and not an account number. But 3 after 1 and 2 is just the next. */
-  explainKeyOf({ keyNumber }: Outline): boolean {
-    const step = keyNumber - this.lastKey;
-    const isNext = step === 1 || step === this.#keyStep;
-    return !isNext && (keyNumber === this.rows || (this.rows > 1 && keyNumber === this.#keySum));
-  }
 }
 
-/** Judges a row whose figures are the sums of the others'. Real firms add up by chance, so that alone is a weak sign. */
-function judgeSum(row: Outline, others: Totals): Doubt | undefined {
+/** A row with a key is a record, unless that key is a report's figure too, as the 2 in `2,Grand Total,300` is. */
+function judgeKeyed(row: Outline, others: Totals): Doubt | undefined {
+  const isCount = others.rows > 0 && row.keyNumber === others.rows;
+  if (!TOTAL_ALONE.test(row.label)) return isCount && others.areSummedBy(row) ? MAY_BE_TOTAL : undefined;
+  return isCount || (row.keyNumber === others.keySum && others.areSummedBy(row)) ? IS_TOTAL : undefined;
+}
+
+/** Firms add up by chance, so a sum is sure only if the row says Total, or has no more than a label among keyed rows. */
+function judgeKeyless(row: Outline, others: Totals): Doubt | undefined {
   const hasOneText = row.texts <= 1;
-  const areSeveral = others.haveSeveralFiguresFor(row);
+  if (TOTAL_ALONE.test(row.label))
+    return (hasOneText && row.filled > 1) || others.areSummedBy(row) ? IS_TOTAL : undefined;
+  if (!others.areSummedBy(row)) return undefined;
   const haveKeys = others.keyedRows > others.rows / 2;
-  if (TOTAL_ALONE.test(row.label)) return IS_TOTAL;
-  if (hasOneText && (GROUP_TOTAL.test(row.label) || (areSeveral && haveKeys))) return IS_TOTAL;
-  if (areSeveral) return hasOneText || haveKeys ? MAY_BE_TOTAL : undefined;
-  // A spreadsheet names the subtotal of one row after that row, as in "Acme Ergebnis".
-  return hasOneText && (haveKeys || row.label.startsWith(`${others.lastLabel} `)) ? MAY_BE_TOTAL : undefined;
-}
-
-/** Judges a row that holds the number of the others. A small number is often a count by chance. */
-function judgeCount(row: Outline, others: Totals): Doubt | undefined {
-  if (TOTAL_ALONE.test(row.label)) return IS_TOTAL;
-  const hasFittingKey = row.keyNumber * 100 >= others.lastKey;
-  return others.rows > 1 && others.keyedRows === others.rows && !hasFittingKey ? MAY_BE_TOTAL : undefined;
+  const areSeveral = others.haveSeveralFiguresFor(row);
+  if (hasOneText && (GROUP_TOTAL.test(row.label) || (haveKeys && areSeveral))) return IS_TOTAL;
+  // Any two of those three signs are worth a warning.
+  return [hasOneText, haveKeys, areSeveral].filter(Boolean).length >= 2 ? MAY_BE_TOTAL : undefined;
 }
 
 function judge(row: Outline, others: Totals): Doubt | undefined {
   // A report's total has at most two labels, as in "Subtotal, Sum".
-  if (row.hasId || row.texts > 2 || (row.hasKey && !others.explainKeyOf(row))) return undefined;
-  if (others.areSummedBy(row)) return judgeSum(row, others);
-  return others.areCountedBy(row) ? judgeCount(row, others) : undefined;
+  if (row.hasId || row.texts > 2) return undefined;
+  return (row.hasKey ? judgeKeyed : judgeKeyless)(row, others);
 }
 
-const isLabelledTotal = ({ hasKey, texts, filled, label }: Outline): boolean =>
-  !hasKey && texts === 1 && filled > 1 && TOTAL_ALONE.test(label);
-
-/** Compares each row with the rows before it: those since the last total, and all of them. */
+/** Compares each row with the records before it: those since the last total, and all of them. */
 function scan(rows: readonly Outline[], minRows: number): Map<number, Doubt> {
   const doubts = new Map<number, Doubt>();
+  const all = new Totals();
   let group = new Totals();
   let isAfterTotal = false;
-  // A row in weak doubt may be a subtotal or a record, so a grand total is tried both ways: `undoubted` adds up the
-  // rows without it, and `unrefused` with it.
-  const undoubted = new Totals();
-  const unrefused = new Totals();
   for (const row of rows) {
-    const against = (others: Totals): Doubt | undefined => (others.rows >= minRows ? judge(row, others) : undefined);
-    const found = [against(group), against(undoubted)];
-    const isTotal = isLabelledTotal(row) || [...found, against(unrefused)].includes(IS_TOTAL);
-    const doubt = isTotal ? IS_TOTAL : found.find(Boolean);
-    if (!isTotal) unrefused.add(row);
+    const found = [group, all].map((others) => (others.rows >= minRows ? judge(row, others) : undefined));
+    const doubt = found.includes(IS_TOTAL) ? IS_TOTAL : found.find(Boolean);
     if (doubt) doubts.set(row.row, doubt);
     else {
       // A group may have several totals, such as its sum and its count, so the next one starts with a record.
       if (isAfterTotal) group = new Totals();
       group.add(row);
-      undoubted.add(row);
+      all.add(row);
     }
     isAfterTotal = doubt !== undefined;
   }
@@ -272,7 +245,7 @@ function scan(rows: readonly Outline[], minRows: number): Map<number, Doubt> {
 
 /** Gives the doubts by row number. Totals stand below their rows in a report, and above them in a pivot table. */
 export function findTotals(rows: readonly Outline[]): Map<number, Doubt> {
-  const below = scan(rows, 1);
+  const below = scan(rows, 0);
   // Read upwards, a footer's lines would come first and spoil every count.
   const rest = rows.filter(({ row, filled }) => filled > 1 && !below.has(row));
   const above = scan(rest.reverse(), 2);

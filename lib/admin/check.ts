@@ -49,8 +49,8 @@ const remedyFor = (key: UniqueKey): string => (key.type === 'externalId' ? ' Run
 const linksOf = (org: Org, kind: RecordKind) =>
   fieldsOf(org, kind).filter(({ type }) => type === 'reference' || type === 'profile' || type === 'role');
 
-/** Checks one record's links and unique keys. An erased user may still be named as an owner or a manager. */
-function inspectRecord(org: Org, kind: RecordKind, erasedUsers: ReadonlySet<string>): (id: string) => Inspection {
+/** Checks one record's links and unique keys. A removed record may still be named as an owner, manager or parent. */
+function inspectRecord(org: Org, kind: RecordKind, erased: ReadonlySet<string>): (id: string) => Inspection {
   const links = linksOf(org, kind);
   return (id) => async (source) => {
     const record = await source.record(kind, id);
@@ -60,7 +60,8 @@ function inspectRecord(org: Org, kind: RecordKind, erasedUsers: ReadonlySet<stri
       if (record[name] === undefined) continue;
       const linked = String(record[name]);
       const exists = target
-        ? (target === 'User' && erasedUsers.has(linked)) || (await source.record(target, linked))
+        ? (name !== 'AccountId' && name !== 'ContactId' && erased.has(`${target} ${linked}`)) ||
+          (await source.record(target, linked))
         : (type === 'profile' ? org.profiles : org.roles).some((entry) => entry.id === linked);
       if (!exists) problems.push(`${kind} ${id}: ${name} ${quote(linked)} names no ${(target ?? type).toLowerCase()}.`);
     }
@@ -100,7 +101,7 @@ function inspectKey(org: Org, key: UniqueKey): Inspection {
 /** Verifies every link and unique key. Safe beside live logins: whatever looks wrong is read again before it counts. */
 export async function checkOrg(table: Table, org: Org): Promise<CheckReport> {
   const copy = new MemoryDirectory();
-  const erasedUsers = new Set<string>();
+  const erased = new Set<string>();
   for (const kind of RECORD_KINDS) {
     const needed = new Set([
       ...KEYED_FIELDS,
@@ -111,7 +112,7 @@ export async function checkOrg(table: Table, org: Org): Promise<CheckReport> {
       const slim =
         record && (Object.fromEntries(Object.entries(record).filter(([name]) => needed.has(name))) as DirectoryRecord);
       if (slim) copy.setRecord(kind, id, slim);
-      else if (kind === 'User') erasedUsers.add(id);
+      else erased.add(`${kind} ${id}`);
     }
   }
   const keys: UniqueKey[] = [];
@@ -130,7 +131,7 @@ export async function checkOrg(table: Table, org: Org): Promise<CheckReport> {
     problems.push(...(await readConsistently(table, (transaction) => inspection(sourceOf(transaction, org.id)))));
   };
   for (const kind of RECORD_KINDS) {
-    const inspect = inspectRecord(org, kind, erasedUsers);
+    const inspect = inspectRecord(org, kind, erased);
     for (const { Id } of copy.all(kind)) await run(inspect(Id));
   }
   for (const key of keys) await run(inspectKey(org, key));

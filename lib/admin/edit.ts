@@ -6,6 +6,7 @@ import { sameFederationId, trimXmlSpace } from '../provisioning/claims/federatio
 import { ProvisioningError } from '../provisioning/errors.ts';
 import type { ChangeSet } from '../provisioning/records/change-set.ts';
 import { findField, REQUIRED_FIELDS } from '../provisioning/records/fields.ts';
+import { guardHierarchy, HIERARCHY_FIELDS } from '../provisioning/records/hierarchy.ts';
 import { keysOf, labelOfKey, nameOfKey, uniqueKey } from '../provisioning/records/unique-keys.ts';
 import { checkPortalUser } from '../provisioning/records/user-rules.ts';
 import { type FieldInput, parseFields, textsOf } from '../provisioning/records/values.ts';
@@ -81,6 +82,8 @@ export async function setFields<K extends RecordKind>(
     if (!(await changeSet.get(target, String(id))))
       throw fieldError(name, `${kind}.${name}: no ${target.toLowerCase()} has the ID ${quote(String(id))}.`);
     if (target === 'Contact') await changeSet.guard('Contact', String(id));
+    const problem = name === HIERARCHY_FIELDS[kind] && (await guardHierarchy(changeSet, kind, stored.Id, String(id)));
+    if (problem) throw fieldError(name, `${kind}.${name} ${quote(String(id))} ${problem}.`);
   }
   const held = new Set(keysOf(kind, stored, org.externalIds).map(nameOfKey));
   for (const key of keysOf(kind, record, org.externalIds).filter((candidate) => !held.has(nameOfKey(candidate)))) {

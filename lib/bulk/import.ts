@@ -3,27 +3,29 @@ import { counted, quote } from '../base/text.ts';
 import type { RecordKind } from '../model/records.ts';
 import type { Org } from '../model/settings.ts';
 import type { ChangeSet } from '../provisioning/records/change-set.ts';
-import { fieldsOf } from '../provisioning/records/fields.ts';
 import { beginAuditedImport } from '../store/audit/record-changes.ts';
 import { listSettings } from '../store/config/configuration.ts';
 import { inDirectory } from '../store/records/directory.ts';
 import type { Table } from '../store/table/table.ts';
+import type { Transaction } from '../store/table/transaction.ts';
 import { ensureIndexes } from '../store/upgrade/build-indexes.ts';
 import type { ImportOptions, RowProblem, SampleRow } from './file/options.ts';
+import { Links } from './load/links.ts';
 import { Duplicates, RowError } from './load/match-row.ts';
-import { inChunks, Pass } from './load/pass.ts';
+import { Pass } from './load/pass.ts';
 import { RecordFile, type ValuesRow } from './load/record-file.ts';
 import { giveOwnSubjects, type ImportTarget, type StagedRow, stageRow } from './load/stage-row.ts';
-import { doubtWarnings, fieldWarnings, fileWarnings, RowSummary } from './warnings.ts';
+import { doubtWarnings, federationIdNotes, fieldWarnings, fileWarnings, RowSummary } from './warnings.ts';
 
 /**
  * Imports a CSV file of records. A row is asked these questions in turn, and the file beside each has its refusals.
  *
- * 1. Is it one of a report's totals or footers?                    rules/report-rows.ts
- * 2. Is it deleted, a second header, or otherwise no record?       rules/single-rows.ts
- * 3. Does it have the header's cells, and does each fit its field? load/record-file.ts
- * 4. Is it one record, which no other row is?                      load/match-row.ts
- * 5. Is that record complete, with true links and free keys?       load/stage-row.ts
+ * 1. Is it one of a report's totals or footers?                                     rules/report-rows.ts
+ * 2. Is it deleted, a second header, or otherwise no record?                        rules/single-rows.ts
+ * 3. Does it have the header's cells, and does each fit its field?                  load/record-file.ts
+ * 4. Does it match several records, or repeat an earlier row's ID, email or number? load/match-row.ts
+ * 5. Does it lack a required field, name an account or contact that does not
+ *    exist, or take a stored record's username or other unique value?               load/stage-row.ts
  *
  * A problem in the header's row is about a whole column, and comes from rules/whole-columns.ts.
  */
@@ -51,9 +53,11 @@ export interface ImportResult {
 }
 
 /**
- * A commit takes 100 items. A user may need 16 (itself, its `sub`, its contact, five keys and the SCIM user list twice, and its audit
- * entry) and an account 3. A contact needs three more, for its account's removal lock, its email's other spelling and
- * its audit entry. An external ID may need two.
+ * The most items that one row adds to a commit, which takes 100. Each external ID may add two more.
+ *
+ * User: itself, its `sub`, its contact, five unique keys and the SCIM user list both old and new, and an audit entry.
+ * Contact: itself, its old and new email, the email's other spelling, its account's removal lock and an audit entry.
+ * Account: itself, and its old and new number.
  */
 const ITEMS_PER_ROW: Record<RecordKind, number> = { User: 16, Contact: 6, Account: 3 };
 
@@ -65,15 +69,29 @@ const ROWS_PER_CHECK = 50;
 const asResult = (error: unknown): RowError | Promise<never> =>
   error instanceof RowError ? error : Promise.reject(error);
 
+type Results = (StagedRow | RowError)[];
+
 /** Checks all rows at once, so that their reads share round trips. */
-function inspect(changeSet: ChangeSet, target: ImportTarget, rows: ValuesRow[]): Promise<(StagedRow | RowError)[]> {
-  return Promise.all(rows.map(({ values }) => stageRow(changeSet, target, values, { readOnly: true }).catch(asResult)));
+function inspect(
+  changeSet: ChangeSet,
+  transaction: Transaction,
+  target: ImportTarget,
+  rows: ValuesRow[],
+): Promise<Results> {
+  return Promise.all(
+    rows.map(({ values }) => stageRow(changeSet, transaction, target, values, { readOnly: true }).catch(asResult)),
+  );
 }
 
-async function stage(changeSet: ChangeSet, target: ImportTarget, rows: ValuesRow[]): Promise<(StagedRow | RowError)[]> {
-  await inspect(changeSet, target, rows);
-  const results: (StagedRow | RowError)[] = [];
-  for (const { values } of rows) results.push(await stageRow(changeSet, target, values).catch(asResult));
+async function stage(
+  changeSet: ChangeSet,
+  transaction: Transaction,
+  target: ImportTarget,
+  rows: ValuesRow[],
+): Promise<Results> {
+  await inspect(changeSet, transaction, target, rows);
+  const results: Results = [];
+  for (const { values } of rows) results.push(await stageRow(changeSet, transaction, target, values).catch(asResult));
   return results;
 }
 
@@ -86,19 +104,6 @@ async function targetFor(table: Table, org: Org, kind: RecordKind, ownerId: stri
   return { org, kind, connections, owner };
 }
 
-/** Owners and managers may be imported later, so one that is missing is only a warning. */
-async function missingUserWarnings(table: Table, org: Org, ids: readonly string[]): Promise<string[]> {
-  const exist = await inChunks(ids, 100, (chunk) =>
-    inDirectory(table, org.id, (changeSet) =>
-      Promise.all(chunk.map(async (id) => !!(await changeSet.get('User', id)))),
-    ),
-  );
-  const missing = ids.filter((_, index) => !exist[index]);
-  if (missing.length === 0) return [];
-  const examples = missing.slice(0, 3).map(quote).join(', ');
-  return [`No user exists yet for ${counted(missing.length, 'owner or manager ID')}, such as ${examples}.`];
-}
-
 /** Checks every row against the directory and the other rows, and writes nothing. */
 async function checkRows(
   table: Table,
@@ -109,22 +114,29 @@ async function checkRows(
   const { org, kind } = target;
   const duplicates = new Duplicates(target);
   const summary = new RowSummary(org, kind);
-  const userFields = fieldsOf(org, kind).filter((field) => field.target === 'User');
-  const namedUsers = new Set<string>();
-  const pass = new Pass(file);
+  const links = new Links(table, target);
+  const pass = new Pass(file, 'checking');
   await pass.run(
     ROWS_PER_CHECK,
-    (rows) => inDirectory(table, org.id, (changeSet) => inspect(changeSet, target, rows)),
-    (rows) => options.onProgress?.('checking', rows),
-    (row, { record }) => {
-      duplicates.add(row, record);
+    (rows) => inDirectory(table, org.id, (changeSet, transaction) => inspect(changeSet, transaction, target, rows)),
+    options.onProgress,
+    (row, staged) => {
+      if (staged.action === 'skipped') return void summary.unknownUsers.push(row.number);
+      duplicates.add(row, staged.record);
       summary.add(row);
-      for (const { name } of userFields) if (row.values[name]) namedUsers.add(String(row.values[name]));
+      links.add(row, staged);
     },
   );
-  const notInFile = [...namedUsers].filter((id) => kind !== 'User' || !duplicates.has(id));
-  const missingUsers = await missingUserWarnings(table, org, notInFile);
-  return { pass, summary, warnings: [...fileWarnings(file, options), ...summary.warnings(), ...missingUsers] };
+  if (pass.problemCount === 0 && !pass.hasExcused) await links.checkHierarchy(pass);
+  if (pass.hasExcused) return checkRows(table, target, file, options);
+  const leftOut = options.invalidFields === 'skip' ? [] : summary.leftOutWarnings();
+  const warnings = [
+    ...fileWarnings(file, options),
+    ...summary.warnings(),
+    ...leftOut,
+    ...(await links.missingUserWarnings()),
+  ];
+  return { pass, summary, warnings };
 }
 
 async function writeRows(
@@ -136,14 +148,14 @@ async function writeRows(
 ): Promise<Pass> {
   if (target.kind === 'User') await ensureIndexes(bulkTable);
   const table = await beginAuditedImport(bulkTable, target.org.id, target.kind);
-  const pass = new Pass(file);
+  const pass = new Pass(file, 'writing');
   let ownSubjects = 0;
-  const commit = async (rows: ValuesRow[]): Promise<(StagedRow | RowError)[]> => {
+  const commit = async (rows: ValuesRow[]): Promise<Results> => {
     const { results, given } = await inDirectory(
       table,
       target.org.id,
       async (changeSet, transaction) => ({
-        results: await stage(changeSet, target, rows),
+        results: await stage(changeSet, transaction, target, rows),
         given: await giveOwnSubjects(changeSet, transaction, target.org.id),
       }),
       { by: 'import' },
@@ -151,7 +163,7 @@ async function writeRows(
     ownSubjects += given;
     return results;
   };
-  await pass.run(rowsPerCommit(target), commit, (rows) => options.onProgress?.('writing', rows));
+  await pass.run(rowsPerCommit(target), commit, options.onProgress);
   if (ownSubjects > 0)
     warnings.push(
       `Another org already has the Id of ${counted(ownSubjects, 'user')}, whose tokens have their Subject field as sub.`,
@@ -185,18 +197,22 @@ export async function importFile(
 
   const written = !options.dryRun && check.problemCount === 0;
   const hasChanges = check.counts.created + check.counts.updated > 0;
-  const afterWriting: string[] = [];
+  // These are no errors even with `strict`: the user asked for them, or the file is stored as it was meant.
+  const notes = [
+    ...(options.invalidFields === 'skip' ? summary.leftOutWarnings() : []),
+    ...federationIdNotes(file, target),
+  ];
   const { counts, problems, problemCount } =
-    written && hasChanges ? await writeRows(table, target, file, options, afterWriting) : check;
+    written && hasChanges ? await writeRows(table, target, file, options, notes) : check;
   return {
     ok: problemCount === 0,
     written,
     ...counts,
-    skipped: file.survey.skipped.size,
+    skipped: file.survey.skipped.size + counts.skipped,
     ...found,
     sample: summary.sample,
     problems: problems.sort((a, b) => a.row - b.row),
     problemCount,
-    warnings: options.strict ? afterWriting : [...doubtWarnings(file.weakDoubts()), ...warnings, ...afterWriting],
+    warnings: options.strict ? notes : [...doubtWarnings(file.weakDoubts()), ...warnings, ...notes],
   };
 }

@@ -6,6 +6,7 @@ import { hasField } from './file/layout.ts';
 import type { ImportOptions, RowProblem, SampleRow } from './file/options.ts';
 import { hasKey } from './load/match-row.ts';
 import type { RecordFile, ValuesRow } from './load/record-file.ts';
+import type { ImportTarget } from './load/stage-row.ts';
 import type { SkipReason } from './rules/single-rows.ts';
 
 const SAMPLE_SIZE = 3;
@@ -18,6 +19,10 @@ export class RowSummary {
   readonly sample: SampleRow[] = [];
   /** How many rows have nothing that records are matched by. */
   withoutKey = 0;
+  /** The rows that would freeze or unfreeze a user who does not exist. */
+  readonly unknownUsers: number[] = [];
+  /** Heading → its first cell that was left out, and how many were. */
+  readonly #leftOut = new Map<string | undefined, RowProblem & { count: number }>();
   readonly #org: Org;
   readonly #kind: RecordKind;
   #placeholders = 0;
@@ -29,7 +34,11 @@ export class RowSummary {
     this.#kind = kind;
   }
 
-  add({ number, values, skippedRole, placeholders }: ValuesRow): void {
+  add({ number, values, skippedRole, placeholders, leftOut }: ValuesRow): void {
+    for (const problem of leftOut) {
+      const first = this.#leftOut.get(problem.column) ?? { ...problem, count: 0 };
+      this.#leftOut.set(problem.column, { ...first, count: first.count + 1 });
+    }
     this.sample[Math.min(this.sample.length, SAMPLE_SIZE - 1)] = { row: number, values };
     if (!hasKey(this.#org, this.#kind, values)) this.withoutKey++;
     if (skippedRole) this.#skippedRoles++;
@@ -43,12 +52,23 @@ export class RowSummary {
         `Read ${counted(this.#placeholders, 'placeholder')} like ${quote(this.#firstPlaceholder)} as empty.`,
       this.#skippedRoles > 0 &&
         `The role of ${counted(this.#skippedRoles, 'portal user')} was skipped, since portal users have none.`,
+      skippedRows(
+        this.unknownUsers,
+        'row',
+        ' whose user does not exist. If you import them later, import this file again',
+      ),
     ].filter((warning) => warning !== false);
+  }
+
+  leftOutWarnings(): string[] {
+    return [...this.#leftOut.values()].map(
+      ({ count, column, row, cause }) =>
+        `Left out ${counted(count, 'cell')} of ${column}, such as that of row ${row}: ${cause}`,
+    );
   }
 }
 
-function skippedRows({ survey }: RecordFile, reason: SkipReason, noun: string, more = ''): string | false {
-  const rows = [...survey.skipped].flatMap(([row, why]) => (why === reason ? row : [])).sort((a, b) => a - b);
+function skippedRows(rows: readonly number[], noun: string, more = ''): string | false {
   const named = rows.slice(0, MAX_NAMED).join(', ') + (rows.length > MAX_NAMED ? ', …' : '');
   return (
     rows.length > 0 && `Skipped ${counted(rows.length, noun)}${more}: ${rows.length > 1 ? 'rows' : 'row'} ${named}.`
@@ -57,6 +77,8 @@ function skippedRows({ survey }: RecordFile, reason: SkipReason, noun: string, m
 
 export function fileWarnings(file: RecordFile, { encoding, strict }: ImportOptions): string[] {
   const { layout, survey } = file;
+  const skipped = (reason: SkipReason): number[] =>
+    [...survey.skipped].flatMap(([row, why]) => (why === reason ? row : [])).sort((a, b) => a - b);
   const unread = file.unknownColumns().slice(0, MAX_NAMED).map(quote);
   const assumesActive = layout.kind === 'User' && !hasField(layout, 'IsActive') && unread.length > 0;
   const assumesEncoding = layout.sheet.encoding === 'windows-1252' && !encoding;
@@ -66,11 +88,19 @@ export function fileWarnings(file: RecordFile, { encoding, strict }: ImportOptio
     assumesEncoding &&
       'The file is not UTF-8, and was read as Windows-1252. If its accents look wrong, pass --encoding.',
     ...survey.footer.map(({ row, label }) => `Row ${row} was skipped as a footer: ${quote(label)}.`),
-    skippedRows(file, 'deleted', 'deleted row', ', without removing any stored record'),
-    skippedRows(file, 'system', 'Salesforce system user'),
+    skippedRows(skipped('deleted'), 'deleted row', ', without removing any stored record'),
+    skippedRows(skipped('system'), 'Salesforce system user'),
     // Skipping rows is how a user answers --strict, so it cannot be an error there.
-    !strict && skippedRows(file, 'asked', 'row', ', as asked'),
+    !strict && skippedRows(skipped('asked'), 'row', ', as asked'),
   ].filter((warning) => warning !== false);
+}
+
+export function federationIdNotes({ layout }: RecordFile, { owner }: ImportTarget): string[] {
+  const field = owner?.federationId.field;
+  if (!field || !hasField(layout, 'FederationIdentifier') || hasField(layout, 'IdentityScope')) return [];
+  return [
+    `The column FederationIdentifier was not used, since the connection ${owner.id} knows people by their ${field}.`,
+  ];
 }
 
 export function doubtWarnings(doubts: readonly RowProblem[]): string[] {

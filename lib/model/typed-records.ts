@@ -9,7 +9,9 @@ export type NoCustomFields = Record<never, never>;
 /** The fields that an interface names, without its index signature. */
 type Named<R> = { [F in keyof R as string extends F ? never : F]: R[F] };
 type Optional<Names extends string, Value> = { readonly [F in Names]?: Value };
-type Address<Prefix extends string> = `${Prefix}${'Street' | 'City' | 'State' | 'PostalCode' | 'Country'}`;
+type Address<Prefix extends string> =
+  `${Prefix}${'Street' | 'City' | 'State' | 'PostalCode' | 'Country' | 'StateCode' | 'CountryCode' | 'GeocodeAccuracy'}`;
+type Degrees<Prefix extends string> = Optional<`${Prefix}${'Latitude' | 'Longitude'}`, number>;
 
 interface StandardFields {
   User: Named<User> &
@@ -35,9 +37,20 @@ interface StandardFields {
       | 'UserRoleId'
       | 'ManagerId'
       | 'DelegatedApproverId'
-      | 'CallCenterId',
+      | 'CallCenterId'
+      | 'MiddleName'
+      | 'Suffix'
+      | 'SenderEmail'
+      | 'SenderName'
+      | 'Signature'
+      | `StayInTouch${'Subject' | 'Signature' | 'Note'}`
+      | 'DigestFrequency'
+      | 'DefaultGroupNotificationFrequency'
+      | 'CurrencyIsoCode'
+      | 'IndividualId',
       string
     > &
+    Degrees<''> &
     Optional<'PortalRole', 'Worker' | 'Manager' | 'Executive'> &
     Optional<'ForecastEnabled' | 'ReceivesInfoEmails' | 'ReceivesAdminInfoEmails', boolean>;
   Contact: Named<Contact> &
@@ -52,9 +65,20 @@ interface StandardFields {
       | 'AssistantName'
       | 'Birthdate'
       | 'Fax'
-      | 'OwnerId',
+      | 'OwnerId'
+      | 'MiddleName'
+      | 'Suffix'
+      | 'Pronouns'
+      | 'GenderIdentity'
+      | 'EmailBouncedReason'
+      | 'EmailBouncedDate'
+      | 'CurrencyIsoCode'
+      | 'RecordTypeId'
+      | 'IndividualId'
+      | 'ReportsToId',
       string
     > &
+    Degrees<'Mailing' | 'Other'> &
     Optional<'DoNotCall' | 'HasOptedOutOfEmail' | 'HasOptedOutOfFax' | 'CanAllowPortalSelfReg', boolean>;
   Account: Named<Account> &
     Optional<
@@ -68,9 +92,23 @@ interface StandardFields {
       | 'Rating'
       | 'Sic'
       | 'TickerSymbol'
-      | 'AnnualRevenue',
+      | 'AnnualRevenue'
+      | 'Type'
+      | 'AccountSource'
+      | 'Tradestyle'
+      | 'Site'
+      | 'SicDesc'
+      | 'DunsNumber'
+      | 'NaicsCode'
+      | 'NaicsDesc'
+      | 'YearStarted'
+      | 'CurrencyIsoCode'
+      | 'RecordTypeId'
+      | 'ParentId',
       string
     > &
+    Degrees<'Billing' | 'Shipping'> &
+    Optional<'IsPartner' | 'IsCustomerPortal', boolean> &
     Optional<'NumberOfEmployees', number>;
 }
 

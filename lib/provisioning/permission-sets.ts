@@ -60,6 +60,10 @@ export function setsByGroup(org: Catalog, connection: ConnectionSettings, groups
     .filter((set) => mayGrant(org, connection, set));
 }
 
+/** These sets, and those that they include. An included set may not include others, as in Salesforce. */
+export const withIncludedSets = (org: Catalog, sets: readonly PermissionSet[]): PermissionSet[] =>
+  sets.flatMap((set) => [set, ...(set.includes ?? []).flatMap((name) => findPermissionSet(org, name) ?? [])]);
+
 /** The sorted names of all the sets that a user holds at a connection. Undefined in an org that defines none. */
 export function heldSetNames(
   org: Catalog,
@@ -68,7 +72,7 @@ export function heldSetNames(
   groups: readonly string[] = [],
 ): string[] | undefined {
   if (!definesPermissionSets(org)) return undefined;
-  return namesOf([...assignedSets(org, user), ...setsByGroup(org, connection, groups)]);
+  return namesOf(withIncludedSets(org, [...assignedSets(org, user), ...setsByGroup(org, connection, groups)]));
 }
 
 /** Replaces a user's assigned sets for a connection, which can neither grant nor remove one outside its fence. */

@@ -1,10 +1,12 @@
 import { quote } from '../base/text.ts';
 import type { Account, Contact, User } from '../model/records.ts';
+import type { Org } from '../model/settings.ts';
 import type { SentFields } from './claims/sent-fields.ts';
 import { ProvisioningError, type ProvisioningToken } from './errors.ts';
 import type { UnitOfWork } from './handlers/handler.ts';
+import { findProfile, textsOf } from './records/values.ts';
 
-export interface Steps {
+interface Steps {
   createUser(directory: UnitOfWork, sent: SentFields): Promise<User>;
   updateUser(directory: UnitOfWork, sent: SentFields, user: User): Promise<void>;
 }
@@ -80,9 +82,22 @@ async function updateContactAndAccount(
 }
 
 /** The mode `user`: contacts and accounts are left out. */
-export const userSteps: Steps = {
+const userSteps: Steps = {
   async updateUser(directory, sent, user) {
     await directory.updateUser(user.Id, { ...sent.forUpdate('User'), ContactId: undefined });
   },
   createUser: (directory, sent) => directory.insertUser({ ...sent.forInsert('User'), ContactId: undefined }),
 };
+
+/** The mode `byProfile`: a new person with an internal profile is staff. Nobody gains or loses a contact later. */
+const stepsByProfile = (org: Org): Steps => ({
+  updateUser: (directory, sent, user) => (user.ContactId ? portalSteps : userSteps).updateUser(directory, sent, user),
+  createUser(directory, sent) {
+    const [profile = ''] = textsOf(sent.forInsert('User').ProfileId);
+    const isStaff = findProfile(org, profile)?.internal;
+    return (isStaff ? userSteps : portalSteps).createUser(directory, sent);
+  },
+});
+
+export const stepsOf = (org: Org, mode: 'portal' | 'user' | 'byProfile'): Steps =>
+  ({ portal: portalSteps, user: userSteps, byProfile: stepsByProfile(org) })[mode];

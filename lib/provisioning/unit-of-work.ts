@@ -4,6 +4,7 @@ import { mayReach } from '../model/access.ts';
 import {
   type Account,
   type Contact,
+  type DirectoryRecord,
   type Patch,
   patched,
   type RecordKind,
@@ -15,14 +16,15 @@ import { sameFederationId } from './claims/federation-id.ts';
 import { BrokenLinkError, type Operation, ProvisioningError, recordError, taken } from './errors.ts';
 import { allowsEmail, Fence } from './fences.ts';
 import type { UnitOfWork } from './handlers/handler.ts';
-import { assignedSets, namesOf, reassigned } from './permission-sets.ts';
+import { assignedSets, mayGrant, namesOf, reassigned } from './permission-sets.ts';
 import type { ChangeSet } from './records/change-set.ts';
 import { checkExternalIdsAreFree, findByExternalId } from './records/external-ids.ts';
 import { findField, REQUIRED_FIELDS } from './records/fields.ts';
+import { guardHierarchy, HIERARCHY_FIELDS } from './records/hierarchy.ts';
 import { canonicalId, newId } from './records/ids.ts';
 import { type Holder, type UniqueKey, uniqueKey } from './records/unique-keys.ts';
-import { checkPortalUser, newUserDefaults } from './records/user-rules.ts';
-import { type FieldInput, parseFields, textsOf } from './records/values.ts';
+import { allowedFor, checkPortalUser, newUserDefaults } from './records/user-rules.ts';
+import { type FieldInput, isEssential, parseFields, textsOf } from './records/values.ts';
 import { MADE_UP_DOMAIN, withoutManagedFields } from './scim-managed.ts';
 import { takenUserRemedies } from './taken-user.ts';
 
@@ -57,7 +59,7 @@ export class CheckedUnitOfWork implements UnitOfWork {
     this.#org = org;
     this.#connection = connection;
     this.#federationId = federationId;
-    this.#fence = new Fence(org, connection.allow);
+    this.#fence = new Fence(org, allowedFor(org, connection));
     changeSet.useOrg(org);
   }
 
@@ -102,12 +104,20 @@ export class CheckedUnitOfWork implements UnitOfWork {
     return holders[0] && this.#requireAgreement(await this.getAccount(holders[0].id), 'AccountNumber', number);
   }
 
+  async findUser(username: string): Promise<User | undefined> {
+    const [holder] = await this.#changeSet.holders(uniqueKey.username(username.trim()));
+    if (!holder) return undefined;
+    const user = this.#requireAgreement(await this.#changeSet.get('User', holder.id), 'Username', username);
+    await this.#reach('User', user.Id);
+    return user;
+  }
+
   async findBy<K extends RecordKind>(kind: K, name: string, value: string): Promise<RecordOf[K] | undefined> {
     return findByExternalId(this.#changeSet, this.#org, { kind, name, value }, (id) => this.#reach(kind, id));
   }
 
   async insertAccount(fields: FieldInput): Promise<Account> {
-    const account = this.#newRecord('Account', this.#parse('Account', 'insert', fields));
+    const account = this.#newRecord('Account', await this.#parseLinked('Account', undefined, fields));
     this.#fence.account(account);
     if (!account.OwnerId) throw new ProvisioningError('INVALID_ACCOUNT_OWNER', 'A new account needs Account.Owner.');
     if (account.AccountNumber && (await this.#otherHolder(uniqueKey.accountNumber(account.AccountNumber), account))) {
@@ -124,7 +134,7 @@ export class CheckedUnitOfWork implements UnitOfWork {
     const stored = await this.#existingAccount(id);
     const writable = this.#connection.updateAccounts || this.#changeSet.isInserted('Account', stored.Id);
     const given = writable ? fields : { AccountNumber: fields.AccountNumber };
-    const { AccountNumber, ...patch } = this.#parse('Account', 'update', given);
+    const { AccountNumber, ...patch } = await this.#parseLinked('Account', stored, given);
     if (typeof AccountNumber === 'string') {
       this.#fence.accountNumber('Account.AccountNumber', AccountNumber);
       const namesAnother = stored.AccountNumber
@@ -143,7 +153,7 @@ export class CheckedUnitOfWork implements UnitOfWork {
   }
 
   async insertContact(fields: FieldInput): Promise<Contact> {
-    const contact = this.#newRecord('Contact', this.#parse('Contact', 'insert', fields));
+    const contact = this.#newRecord('Contact', await this.#parseLinked('Contact', undefined, fields));
     if (!contact.AccountId) throw recordError('Contact', 'insert', 'Contact.Account is required.');
     this.#fence.contact(contact, await this.#existingAccount(contact.AccountId));
     await this.#checkEmailIsFree(contact, 'insert');
@@ -152,10 +162,8 @@ export class CheckedUnitOfWork implements UnitOfWork {
 
   async updateContact(id: string, fields: FieldInput): Promise<Contact> {
     const stored = await this.#existingContact(id);
-    const contact = patched(
-      stored,
-      this.#parse('Contact', 'update', stored.Id === this.user?.ContactId ? this.#writable('Contact', fields) : fields),
-    );
+    const given = stored.Id === this.user?.ContactId ? this.#writable('Contact', fields) : fields;
+    const contact = patched(stored, await this.#parseLinked('Contact', stored, given));
     this.#fence.email('Contact.Email', contact.Email);
     if (contact.AccountId && contact.AccountId !== stored.AccountId) {
       if (!stored.AccountId) await this.#existingAccount(contact.AccountId);
@@ -212,6 +220,24 @@ export class CheckedUnitOfWork implements UnitOfWork {
     return this.user;
   }
 
+  async renameUser(id: string, username: string): Promise<User> {
+    const stored = this.#personSigningIn(id);
+    const user = patched(stored, this.#parse('User', 'update', this.#writable('User', { Username: username })));
+    if (user.Username === stored.Username) return stored;
+    this.#fence.email('User.Username', user.Username);
+    const other = await this.#otherHolder(uniqueKey.username(user.Username), user);
+    if (other) {
+      const details = `User.Username ${quote(user.Username)} belongs to another user.`;
+      throw taken(new ProvisioningError('MISMATCH_FEDERATION_ID_AND_USERNAME_ATTRS', details, `It is ${other}.`));
+    }
+    this.user = await this.#stage('User', stored, user);
+    return this.user;
+  }
+
+  async listPermissionSets(): Promise<string[]> {
+    return namesOf((this.#org.permissionSets ?? []).filter((set) => mayGrant(this.#org, this.#connection, set)));
+  }
+
   async getPermissionSets(userId: string): Promise<string[]> {
     return namesOf(assignedSets(this.#org, this.#personSigningIn(userId)));
   }
@@ -250,8 +276,35 @@ export class CheckedUnitOfWork implements UnitOfWork {
   }
 
   #parse(kind: RecordKind, operation: Operation, fields: FieldInput): Patch {
-    const onSkip = this.#connection.invalidFields === 'skip' ? (note: string) => this.notes.add(note) : undefined;
-    return parseFields(this.#org, kind, operation, fields, onSkip);
+    const { invalidFields, unknownFields } = this.#connection;
+    return parseFields(this.#org, kind, operation, fields, {
+      applies: (field) =>
+        (invalidFields === 'skip' && !isEssential(field)) || (unknownFields === 'ignore' && !!field.wasUnknown),
+      note: (problem) => this.notes.add(problem),
+    });
+  }
+
+  /** Like `#parse`, and checks a changed parent or superior. It must be inside the fence, and make no loop. */
+  async #parseLinked(
+    kind: 'Account' | 'Contact',
+    stored: DirectoryRecord | undefined,
+    fields: FieldInput,
+  ): Promise<Patch> {
+    const operation = stored ? 'update' : 'insert';
+    const patch = this.#parse(kind, operation, fields);
+    const name = HIERARCHY_FIELDS[kind] as string;
+    const above = patch[name];
+    if (typeof above !== 'string' || above === stored?.[name]) return patch;
+    try {
+      await this.#reach(kind, above);
+      const problem = await guardHierarchy(this.#changeSet, kind, stored?.Id, above);
+      if (problem) throw recordError(kind, operation, `${kind}.${name} ${quote(above)} ${problem}.`);
+    } catch (error) {
+      if (!(error instanceof ProvisioningError) || this.#connection.unknownFields !== 'ignore') throw error;
+      this.notes.add(`${kind}.${name} was skipped: it must name a record inside the fence, and make no loop.`);
+      delete patch[name];
+    }
+    return patch;
   }
 
   #parseUser(operation: Operation, fields: FieldInput): Patch {
@@ -289,7 +342,7 @@ export class CheckedUnitOfWork implements UnitOfWork {
   }
 
   /** A key and its record are separate reads. If they disagree, failing here makes the store read both again. */
-  #requireAgreement<R extends Contact | Account>(record: R | undefined, field: string, value: string): R {
+  #requireAgreement<R extends DirectoryRecord>(record: R | undefined, field: string, value: string): R {
     if (record && (field === 'Email' ? sameEmail : sameText)(String(record[field]), value)) return record;
     throw new BrokenLinkError(`the ${field} unique key`, this.#org.id);
   }

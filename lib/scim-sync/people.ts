@@ -5,6 +5,7 @@ import type { ConnectionSettings } from '../model/settings.ts';
 import type { ChangeSet } from '../provisioning/records/change-set.ts';
 import type { UniqueKey } from '../provisioning/records/unique-keys.ts';
 import { refuse, ScimError } from '../scim/errors.ts';
+import { withFirstPrimaries } from '../scim/patch.ts';
 import { resourceOfRecord } from '../scim/record-fields.ts';
 import { type Complex, URNS, USER } from '../scim/schema.ts';
 import { compact } from '../scim/values.ts';
@@ -64,7 +65,8 @@ export async function requirePerson(push: Push, transaction: Transaction, id: st
 
 /** A person's attributes, as far as a SCIM client may set them. */
 export function attributesOf({ connection }: Push, { user, pushed }: Person): Complex {
-  return { ...(pushed?.resource ?? resourceOfRecord(connection, user)), active: user.IsActive };
+  // Release 0.3 stored a resource with all the primary values that were sent.
+  return { ...withFirstPrimaries(pushed?.resource ?? resourceOfRecord(connection, user)), active: user.IsActive };
 }
 
 /** A person's whole SCIM resource. Calls that share a `transaction` share their round trips. */

@@ -6,7 +6,8 @@ import { idpMayName } from '../provisioning/fences.ts';
 import { applySteps, guardPerson } from '../provisioning/provision.ts';
 import type { ChangeSet } from '../provisioning/records/change-set.ts';
 import { fieldAtPath } from '../provisioning/records/fields.ts';
-import { linkOf, managedFields } from '../provisioning/scim-managed.ts';
+import { findProfile } from '../provisioning/records/values.ts';
+import { asScimFields, linkOf, managedFields } from '../provisioning/scim-managed.ts';
 import { CheckedUnitOfWork } from '../provisioning/unit-of-work.ts';
 import { refusalByRule } from '../scim/errors.ts';
 import { guessedFields, MANAGER, type SentField, sentFields } from '../scim/record-fields.ts';
@@ -64,9 +65,8 @@ async function usableFields(
   { org, connection }: Push,
   changeSet: ChangeSet,
   resource: Complex,
-  stored: User | undefined,
+  hasContact: boolean,
 ): Promise<{ sent: SentField[]; skipped: string[] }> {
-  const hasContact = connection.provisioning !== 'user' && (!stored || stored.ContactId !== undefined);
   const all = connection.provisioning === 'none' ? [] : sentFields(org, resource, hasContact);
   const managerId = all.find(({ attribute }) => attribute === MANAGER)?.value;
   const manager = await changeSet.get('User', managerId);
@@ -81,12 +81,11 @@ async function usableFields(
 
 function fieldsFor(
   { connection }: Push,
-  resource: Complex,
+  { resource, names, stored }: Wanted,
   sent: readonly SentField[],
-  names: Names,
-  stored: User | undefined,
+  hasContact: boolean,
 ): Map<string, string> {
-  const { defaults, profileByGroup, provisioning } = connection;
+  const { defaults, profileByGroup } = connection;
   const fields = new Map<string, string>([['User.Username', names.Username]]);
   const guesses = Object.entries(guessedFields(resource, names.Username));
   if (stored) {
@@ -98,7 +97,7 @@ function fieldsFor(
     for (const field of managedFields(stored)) if (!fields.has(field)) fields.set(field, usual[field] ?? '');
   } else {
     for (const [name, value] of guesses)
-      for (const kind of provisioning === 'user' ? ['User'] : ['User', 'Contact'])
+      for (const kind of hasContact ? ['User', 'Contact'] : ['User'])
         if (!defaults[`${kind}.${name}`]) fields.set(`${kind}.${name}`, value);
     // A new user needs a profile before their groups are pushed. This one admits nobody, since a login checks the
     // groups.
@@ -107,6 +106,21 @@ function fieldsFor(
   }
   for (const { field, value } of sent) fields.set(field, value);
   return fields;
+}
+
+/** The values that a push gives to the steps. Staff have no contact, so they get none of a contact's. */
+async function valuesOf(
+  push: Push,
+  changeSet: ChangeSet,
+  wanted: Wanted,
+  hasContact: boolean,
+): Promise<{ sent: SentField[]; skipped: string[]; fields: Map<string, string> }> {
+  const { provisioning, defaults } = push.connection;
+  const { sent, skipped } = await usableFields(push, changeSet, wanted.resource, hasContact);
+  const fields = fieldsFor(push, wanted, sent, hasContact);
+  const profile = findProfile(push.org, fields.get('User.ProfileId') ?? defaults['User.ProfileId'] ?? '');
+  const isNewStaff = provisioning === 'byProfile' && !wanted.stored && profile?.internal;
+  return hasContact && isNewStaff ? valuesOf(push, changeSet, wanted, false) : { sent, skipped, fields };
 }
 
 /** Clears the manager and the role once SCIM stops sending them, because provisioning ignores an empty reference. */
@@ -118,19 +132,20 @@ function withdrawnLinks(stored: User | undefined, fields: ReadonlyMap<string, st
   );
 }
 
-export async function provisionPushed(
-  push: Push,
-  changeSet: ChangeSet,
-  { resource, names, active, stored }: Wanted,
-): Promise<Provisioned> {
+export async function provisionPushed(push: Push, changeSet: ChangeSet, wanted: Wanted): Promise<Provisioned> {
+  const { resource, names, active, stored } = wanted;
   const { org, connection, handlers } = push;
   const { linked: _, named: sendsUserName, ...named } = names;
-  const { sent, skipped } = await usableFields(push, changeSet, resource, stored);
-  const fields = fieldsFor(push, resource, sent, names, stored);
+  const hasContact = connection.provisioning !== 'user' && (!stored || stored.ContactId !== undefined);
+  const { sent, skipped, fields } = await valuesOf(push, changeSet, wanted, hasContact);
   const federationId = names.FederationIdentifier ?? names.ScimUserName;
   // Unlike a login, a push skips by default, because an IdP stops or never retries after a refusal.
-  const { invalidFields = 'skip' } = connection;
-  const work = new CheckedUnitOfWork(changeSet, org, { ...connection, invalidFields }, federationId, 'push');
+  const lenient = {
+    ...connection,
+    invalidFields: connection.invalidFields ?? 'skip',
+    unknownFields: 'ignore',
+  } as const;
+  const work = new CheckedUnitOfWork(changeSet, org, lenient, federationId, 'push');
   try {
     const leavers = await claimNames(changeSet, connection, names, stored);
     const email = fields.get('Contact.Email') || (stored?.ContactId && !stored.IsActive && stored.Email);
@@ -162,7 +177,7 @@ export async function provisionPushed(
       ScimStatus: 'Managed',
       ScimUserName: named.ScimUserName,
       ScimExternalId: named.ScimExternalId ?? null,
-      ScimFields: [...(sendsUserName ? ['User.Username'] : []), ...sent.map(({ field }) => field)].join(' ') || null,
+      ScimFields: asScimFields([...(sendsUserName ? ['User.Username'] : []), ...sent.map(({ field }) => field)]),
     });
     await changeSet.put('User', user);
     await guardPerson(changeSet, user, MAX_WRITES);

@@ -5,7 +5,7 @@ import type { ChangeSet } from '../provisioning/records/change-set.ts';
 import { newId } from '../provisioning/records/ids.ts';
 import { uniqueKey } from '../provisioning/records/unique-keys.ts';
 import { isEmail } from '../provisioning/records/values.ts';
-import { isNamed, linkOf, managedFields } from '../provisioning/scim-managed.ts';
+import { asScimFields, isNamed, linkOf, managedFields } from '../provisioning/scim-managed.ts';
 import type { Complex } from '../scim/schema.ts';
 import { inDirectory } from '../store/records/directory.ts';
 import type { PushRecord } from '../store/scim/push-history.ts';
@@ -108,7 +108,7 @@ export const writeNamesOnly: WriteRecords = async ({ connection }, changeSet, { 
     ScimStatus: 'Managed',
     ScimUserName: names.ScimUserName,
     ScimExternalId: names.ScimExternalId ?? null,
-    ScimFields: [...new Set([...(names.named ? ['User.Username'] : []), ...managedFields(stored)])].join(' ') || null,
+    ScimFields: asScimFields([...(names.named ? ['User.Username'] : []), ...managedFields(stored)]),
   });
   await changeSet.put('User', user);
   return { user, skipped: [] };

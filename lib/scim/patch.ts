@@ -131,10 +131,19 @@ function applied(parent: Complex | undefined, operation: Operation, depth: numbe
   return withPart(parent, attribute, applied(stored as Complex | undefined, operation, depth + 1));
 }
 
+/** Leaves each list one primary value (RFC 7643, 2.4). If a client sent several, the first is the one that counts. */
+export function withFirstPrimaries(resource: Complex): Complex {
+  const attributes = Object.entries(resource).map(([name, values]) => [
+    name,
+    Array.isArray(values) ? withOnePrimary(values, values.toReversed()) : values,
+  ]);
+  return Object.fromEntries(attributes);
+}
+
 export function patched(type: ResourceType, resource: Complex, operations: readonly Operation[]): Complex {
   const result = operations.reduce<Complex | undefined>(
     (current, operation) => applied(current, operation, 0),
     resource,
   );
-  return checkResource(type, result ?? {});
+  return withFirstPrimaries(checkResource(type, result ?? {}));
 }

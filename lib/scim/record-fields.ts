@@ -65,6 +65,8 @@ const ROWS: readonly Row[] = [
   ['emails', emailOf, ...both('Email')],
   plain('name.givenName', ...both('FirstName')),
   plain('name.familyName', ...both('LastName')),
+  plain('name.middleName', ...both('MiddleName')),
+  plain('name.honorificSuffix', ...both('Suffix')),
   plain('name.honorificPrefix', 'Contact.Salutation'),
   plain('nickName', 'User.CommunityNickname'),
   plain('title', ...both('Title')),

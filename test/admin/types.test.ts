@@ -5,7 +5,7 @@ import { columnsOf } from '../../lib/bulk/file/columns.ts';
 import { RECORD_KINDS } from '../../lib/model/records.ts';
 import { ROOT, scratchFolder } from '../support/cli.ts';
 
-const TYPES = { boolean: 'boolean', integer: 'number' };
+const TYPES = { boolean: 'boolean', integer: 'number', latitude: 'number', longitude: 'number' };
 
 /** Fails to compile unless the type has exactly the stored fields, each within its stored type. */
 function heldToTheTable(kind) {

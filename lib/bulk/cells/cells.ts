@@ -19,6 +19,8 @@ const TRUE =
 const FALSE =
   /^(f|n|no|off|unchecked|falsch|nein|faux|non|falso|onwaar|nee|não|nie|ne|nej|nei|hayır|ei|nem|falskt?|epätosi|fałsz|нет|ложь|いいえ|否)$/i;
 
+const ISO_INSTANT = /^\d{4}-\d\d-\d\d[T ]\d\d:[\d:.Z+-]+$/;
+
 /** How Salesforce sometimes writes a lookup that is not set. */
 const NO_ID = /^0{15}(AAA)?$/;
 
@@ -52,6 +54,9 @@ function interpret(field: Field, cell: string, dialect: Dialect): string {
   if (field.name === 'IsActive') return String(readFlag(text) ?? readStatus(text) ?? text);
   if (field.type === 'boolean') return String(readFlag(text) ?? text);
   if (field.type === 'date') return readDate(text, dialect.dateOrder);
+  // A report gives times in its reader's zone, which the file does not name, so only their day is kept.
+  if (field.type === 'instant') return ISO_INSTANT.test(text) ? text : readDate(text, dialect.dateOrder);
+  if (field.type === 'latitude' || field.type === 'longitude') return text.replace(',', '.');
   if (isNumeric(field)) return readNumber(text, field.type === 'integer', dialect);
   if (field.type === 'timeZone') return /^\(GMT.*\(([\w/+-]+)\)$/.exec(text)?.[1] ?? text;
   if (field.target === 'User' && /^\p{L}+(\s\p{L}+\.?)+$/u.test(text))

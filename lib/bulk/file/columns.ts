@@ -1,14 +1,21 @@
 import { type RecordKind, systemFieldsOf } from '../../model/records.ts';
 import type { Org } from '../../model/settings.ts';
 import { ASSIGNED_SETS_FIELD, definesPermissionSets } from '../../provisioning/permission-sets.ts';
-import { type Field, fieldsOf } from '../../provisioning/records/fields.ts';
+import { type Field, fieldsOf, findField } from '../../provisioning/records/fields.ts';
 import { MAX_ID_LENGTH } from '../../provisioning/records/ids.ts';
 import { NATURAL_KEYS } from '../../provisioning/records/unique-keys.ts';
+import { isEssential } from '../../provisioning/records/values.ts';
 import { NOT_MANAGED } from '../../provisioning/scim-managed.ts';
 
 /** What Salesforce's reports call a field, where that is not just its name with spaces. */
 const LABELS: Record<RecordKind, Record<string, string>> = {
-  Account: { Employees: 'NumberOfEmployees', 'SIC Code': 'Sic' },
+  Account: {
+    Employees: 'NumberOfEmployees',
+    'SIC Code': 'Sic',
+    'SIC Description': 'SicDesc',
+    'NAICS Description': 'NaicsDesc',
+    'Parent Account ID': 'ParentId',
+  },
   Contact: {
     Mobile: 'MobilePhone',
     'Business Phone': 'Phone',
@@ -31,12 +38,13 @@ const LABELS: Record<RecordKind, Record<string, string>> = {
     Nickname: 'CommunityNickname',
     Mobile: 'MobilePhone',
     Cell: 'MobilePhone',
+    'Last Login': 'LastLoginDate',
     'Time Zone': 'TimeZoneSidKey',
     'Email Address': 'Email',
   },
 };
 
-/** The columns of an export, in order: the fields, and what only the broker sets. */
+/** The columns of an export. Those that release 0.3 lacked come last, for programs that read columns by position. */
 export function columnsOf(org: Org, kind: RecordKind): Field[] {
   const own = (name: string, type: Field['type'], maxLength: number): Field => ({
     kind,
@@ -49,26 +57,36 @@ export function columnsOf(org: Org, kind: RecordKind): Field[] {
   const brokers = kind === 'User' ? [own('IdentityScope', 'text', 64), own('IsFrozen', 'boolean', 40), ...scim] : [];
   const sets =
     kind === 'User' && definesPermissionSets(org) ? [own(ASSIGNED_SETS_FIELD, 'permissionSets', 32_000)] : [];
-  return [own('Id', 'reference', MAX_ID_LENGTH), ...fieldsOf(org, kind), ...brokers, ...sets];
+  const all = [own('Id', 'reference', MAX_ID_LENGTH), ...fieldsOf(org, kind), ...brokers, ...sets];
+  return [...all.filter(({ wasUnknown }) => !wasUnknown), ...all.filter(({ wasUnknown }) => wasUnknown)];
 }
 
 export const systemColumnsOf = (kind: RecordKind): Field[] =>
   systemFieldsOf(kind).map((name) => ({ kind, name, type: 'text', maxLength: 40, clearable: false }));
 
+/** The system fields that an import takes. */
+export const DATE_COLUMNS = ['CreatedDate', 'LastLoginDate'] as const;
+
+const dateColumnsOf = (kind: RecordKind): Field[] =>
+  systemColumnsOf(kind)
+    .filter(({ name }) => DATE_COLUMNS.some((date) => date === name))
+    .map((column) => ({ ...column, type: 'instant', wasUnknown: true }));
+
 /** A column like `Account.ExtId__c`, which fills the field `reference` by an external ID of the linked record. */
-interface LinkColumn extends Field {
+export interface LinkColumn extends Field {
   readonly link: { readonly reference: string; readonly target: RecordKind; readonly externalId: string };
 }
 
 export function linkColumnsOf(org: Org, kind: RecordKind): LinkColumn[] {
   if (!org.externalIds) return [];
-  return fieldsOf(org, kind).flatMap(({ name: reference, target }) =>
+  return fieldsOf(org, kind).flatMap(({ name: reference, target, wasUnknown }) =>
     (target ? (org.externalIds?.[target] ?? []) : []).map((externalId) => ({
       kind,
       name: `${reference.replace(/Id$/, '')}.${externalId}`,
       type: 'text',
       maxLength: 255,
       clearable: false,
+      wasUnknown,
       link: { reference, target: target as RecordKind, externalId },
     })),
   );
@@ -90,6 +108,10 @@ export const isMarker = ({ kind, name }: Field): boolean => Object.hasOwn(MARKER
 export const isKey = ({ kind, name, isExternalId }: Field): boolean =>
   name === 'Id' || name === NATURAL_KEYS[kind].field || isExternalId === true;
 
+/** Whether a row means the same record, with the same access, without its cell of this field. */
+export const isOptional = (org: Org, field: Field): boolean =>
+  findField(org, field.kind, field.name) !== undefined && !isEssential(field) && !field.isExternalId;
+
 export const simplify = (heading: string): string =>
   heading
     .normalize('NFKC')
@@ -101,7 +123,7 @@ export const simplify = (heading: string): string =>
 /** Gives a function that finds the column for a heading: an API name in any case, or a report's label. */
 export function columnFinder(org: Org, kind: RecordKind): (heading: string) => Field | undefined {
   const links = linkColumnsOf(org, kind);
-  const columns = [...links, ...columnsOf(org, kind), ...markersOf(kind)];
+  const columns = [...links, ...columnsOf(org, kind), ...dateColumnsOf(kind), ...markersOf(kind)];
   const spellings = [
     ...Object.entries({ ...LABELS[kind], Deleted: 'IsDeleted' }).map(
       ([label, name]) => [label, columns.find((column) => column.name === name)] as const,

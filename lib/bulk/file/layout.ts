@@ -4,7 +4,7 @@ import type { RecordKind } from '../../model/records.ts';
 import type { Org } from '../../model/settings.ts';
 import { type Field, REQUIRED_FIELDS } from '../../provisioning/records/fields.ts';
 import { NATURAL_KEYS } from '../../provisioning/records/unique-keys.ts';
-import { columnFinder, columnsOf } from './columns.ts';
+import { columnFinder, columnsOf, systemColumnsOf } from './columns.ts';
 import { detectEncoding } from './encoding.ts';
 import type { ImportOptions } from './options.ts';
 import { findSheet, type Sheet } from './sheet.ts';
@@ -30,7 +30,7 @@ export interface Layout {
 const EXPORTED_COLUMNS = 20;
 
 function isExport({ delimiter, header }: Sheet, org: Org, kind: RecordKind): boolean {
-  const names = columnsOf(org, kind).map(({ name }) => name);
+  const names = [...columnsOf(org, kind), ...systemColumnsOf(kind)].map(({ name }) => name);
   const places = header.cells.filter((name) => !name.endsWith('__c')).map((name) => names.indexOf(name));
   const inOrder = places.every((place, index) => place > (places[index - 1] ?? -1));
   return delimiter === ',' && places[0] === 0 && places.length >= EXPORTED_COLUMNS && inOrder;
@@ -62,7 +62,10 @@ export async function readLayout(file: string, org: Org, kind: RecordKind, optio
       `${file} has no header row with ${kind.toLowerCase()} fields, such as ${examples.join(', ')}. If row 1 has other headings, name their fields with --map HEADING=FIELD.`,
     );
   }
-  const columns = sheet.header.cells.map(columnOf);
+  const columns = sheet.header.cells.map(columnOf).map((column, index, all) => {
+    const isRepeat = column.field?.wasUnknown && all.findIndex(({ field }) => field === column.field) < index;
+    return isRepeat ? { ...column, field: undefined } : column;
+  });
   const place = `${file}, row ${sheet.header.number}`;
   for (const [given] of [...mapped, ...skipWhere]) {
     if (!columns.some(({ heading }) => sameText(given, heading)))
@@ -77,6 +80,9 @@ export async function readLayout(file: string, org: Org, kind: RecordKind, optio
   }
   return { kind, sheet, columns, isExport: isExport(sheet, org, kind) };
 }
+
+/** The rules that refuse a row look only at these columns, since a file that loaded with the others unread must load. */
+export const isRuled = ({ field }: Column): boolean => field !== undefined && !field.wasUnknown;
 
 /** The trimmed cell of a field, which is empty if the file has no such column. */
 export function cellOf({ columns }: Layout, cells: readonly string[], name: string): string {

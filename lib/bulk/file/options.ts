@@ -13,6 +13,8 @@ export interface ImportOptions {
   readonly dateOrder?: 'dmy' | 'mdy';
   /** How to read numbers like 1.234, where the rest of their column does not tell. */
   readonly decimal?: 'point' | 'comma';
+  /** With `skip`, a cell that does not fit its optional field is left out, with a warning. Default: `error`. */
+  readonly invalidFields?: 'error' | 'skip';
   /** Heading → field. An empty field leaves the column out, with no question. */
   readonly map?: Readonly<Record<string, string>>;
   readonly skipRows?: RowChoice;

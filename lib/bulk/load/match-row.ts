@@ -4,6 +4,7 @@ import type { DirectoryRecord, RecordKind } from '../../model/records.ts';
 import type { Org } from '../../model/settings.ts';
 import type { ChangeSet } from '../../provisioning/records/change-set.ts';
 import { recordsWithExternalId } from '../../provisioning/records/external-ids.ts';
+import { findField } from '../../provisioning/records/fields.ts';
 import { newId } from '../../provisioning/records/ids.ts';
 import {
   externalIdKeysOf,
@@ -44,7 +45,9 @@ export const hasKey = (org: Org, kind: RecordKind, values: Values): boolean =>
 export function idOf(org: Org, kind: RecordKind, values: Values): string | undefined {
   if (values.Id !== undefined) return String(values.Id);
   if (hasKey(org, kind, values)) return undefined;
-  const content = JSON.stringify(Object.entries(values).sort());
+  // Release 0.3 made the ID without the columns that it did not know, and a file must go on finding its records.
+  const known = Object.entries(values).filter(([name]) => findField(org, kind, name)?.wasUnknown !== true);
+  const content = JSON.stringify(known.sort());
   return newId(kind, createHash('sha256').update(content).digest());
 }
 
@@ -182,9 +185,5 @@ export class Duplicates {
     const same = this.#records.get(record.Id);
     if (same) throw sameRecord(this.#kind, values, same);
     this.#records.set(record.Id, row);
-  }
-
-  has(id: string): boolean {
-    return this.#records.has(id);
   }
 }

@@ -1,5 +1,5 @@
 import { inParallel } from '../../base/parallel.ts';
-import type { RowProblem } from '../file/options.ts';
+import type { ImportOptions, RowProblem } from '../file/options.ts';
 import { dataRows } from '../file/sheet.ts';
 import { RowError } from './match-row.ts';
 import type { RecordFile, ValuesRow } from './record-file.ts';
@@ -18,12 +18,16 @@ export function inChunks<T, R>(items: readonly T[], size: number, work: (chunk: 
 
 /** One reading of the file, in batches. A few run at once, and their results are taken in the file's order. */
 export class Pass {
-  readonly counts = { created: 0, updated: 0, unchanged: 0 };
+  readonly counts = { created: 0, updated: 0, unchanged: 0, skipped: 0 };
   readonly problems: RowProblem[] = [];
   problemCount = 0;
+  /** Whether a refused cell has been excused, so that the file must be checked again without it. */
+  hasExcused = false;
   readonly #file: RecordFile;
+  readonly #phase: 'checking' | 'writing';
 
-  constructor(file: RecordFile) {
+  constructor(file: RecordFile, phase: 'checking' | 'writing') {
+    this.#phase = phase;
     this.#file = file;
     for (const problem of file.refusedColumns()) this.report(problem);
   }
@@ -31,7 +35,7 @@ export class Pass {
   async run(
     batchSize: number,
     stage: (rows: ValuesRow[]) => Promise<(StagedRow | RowError)[]>,
-    onProgress: (rows: number) => void,
+    onProgress: ImportOptions['onProgress'],
     accept: (row: ValuesRow, staged: StagedRow) => void = () => {},
   ): Promise<void> {
     const running: Promise<() => void>[] = [];
@@ -39,7 +43,7 @@ export class Pass {
     const settle = (rows: ValuesRow[], results: (StagedRow | RowError)[]) => (): void => {
       for (const [index, row] of rows.entries()) this.#tally(row, results[index] as StagedRow | RowError, accept);
       done += rows.length;
-      onProgress(done);
+      onProgress?.(this.#phase, done);
     };
     try {
       for await (const rows of this.#batches(batchSize)) {
@@ -59,6 +63,11 @@ export class Pass {
     if (++this.problemCount <= MAX_PROBLEMS) this.problems.push(problem);
   }
 
+  refuse(row: number, { field, message: cause }: RowError): void {
+    if (this.#phase === 'checking' && this.#file.excuse(row, field, cause)) this.hasExcused = true;
+    else this.report({ row, ...(field && { column: this.#file.headingOf(field) }), cause });
+  }
+
   #tally(row: ValuesRow, result: StagedRow | RowError, accept: (row: ValuesRow, staged: StagedRow) => void): void {
     try {
       if (result instanceof RowError) throw result;
@@ -66,8 +75,7 @@ export class Pass {
       this.counts[result.action]++;
     } catch (error) {
       if (!(error instanceof RowError)) throw error;
-      const column = error.field && this.#file.headingOf(error.field);
-      this.report({ row: row.number, ...(column && { column }), cause: error.message });
+      this.refuse(row.number, error);
     }
   }
 

@@ -1,10 +1,11 @@
 import { counted, quote } from '../../base/text.ts';
 import type { FieldValue, RecordKind } from '../../model/records.ts';
 import type { Org } from '../../model/settings.ts';
+import type { Field } from '../../provisioning/records/fields.ts';
 import { InvalidValue, parseValue } from '../../provisioning/records/values.ts';
 import { type Dialect, isPlaceholder, readCell } from '../cells/cells.ts';
-import { isMarker } from '../file/columns.ts';
-import { isExportedRow, type Layout, readLayout } from '../file/layout.ts';
+import { isMarker, isOptional, type LinkColumn } from '../file/columns.ts';
+import { isExportedRow, isRuled, type Layout, readLayout } from '../file/layout.ts';
 import type { ImportOptions, RowProblem } from '../file/options.ts';
 import type { Row } from '../file/sheet.ts';
 import { type Survey, surveyFile } from '../rules/survey.ts';
@@ -19,7 +20,11 @@ export interface ValuesRow {
   readonly skippedRole: boolean;
   /** Cells like NULL, which were read as empty. */
   readonly placeholders: readonly string[];
+  /** The cells that do not fit, and were left out. */
+  readonly leftOut: readonly RowProblem[];
 }
+
+const SKIP_INVALID = 'To leave such cells out, pass --invalid-fields skip.';
 
 const remedyFor = (row: number): string =>
   `Pass --skip-rows ${row} to leave it out, or --keep-rows ${row} if it is a record.`;
@@ -30,8 +35,12 @@ export class RecordFile {
   readonly survey: Survey;
   readonly #org: Org;
   readonly #dialects: readonly Dialect[];
+  readonly #skipsInvalid: boolean;
+  /** `ROW FIELD` → why the check of the directory had that cell left out. */
+  readonly #excused = new Map<string, string>();
 
-  private constructor(org: Org, layout: Layout, survey: Survey, { dateOrder, decimal }: ImportOptions) {
+  private constructor(org: Org, layout: Layout, survey: Survey, { dateOrder, decimal, invalidFields }: ImportOptions) {
+    this.#skipsInvalid = invalidFields === 'skip';
     this.layout = layout;
     this.survey = survey;
     this.#org = org;
@@ -49,13 +58,27 @@ export class RecordFile {
   }
 
   unknownColumns(): string[] {
-    return this.layout.columns
-      .filter(({ heading, field, answered }) => !field && !answered && heading !== '')
+    const { columns, isExport } = this.layout;
+    // What an export adds to the fields is the broker's to set, such as `Version`.
+    const isOwn = (heading: string): boolean => isExport && !heading.endsWith('__c');
+    return columns
+      .filter(({ heading, field, answered }) => !field && !answered && heading !== '' && !isOwn(heading))
       .map(({ heading }) => heading);
   }
 
   headingOf(name: string): string {
     return this.layout.columns.find(({ field }) => field?.name === name)?.heading ?? name;
+  }
+
+  /** Has a row read without one cell from now on, if that cell is in a column that may refuse no row. */
+  excuse(row: number, name: string | undefined, cause: string): boolean {
+    const fills = (field: Field | LinkColumn): boolean =>
+      field.name === name || ('link' in field && field.link.reference === name);
+    const key = this.layout.columns
+      .flatMap(({ field }) => (field?.wasUnknown && fills(field) ? `${row} ${field.name}` : []))
+      .find((candidate) => !this.#excused.has(candidate));
+    if (key) this.#excused.set(key, cause);
+    return key !== undefined;
   }
 
   /** The weak doubts about rows and columns, which are warnings. */
@@ -81,7 +104,7 @@ export class RecordFile {
       const shown = quote(cells.filter((cell) => cell.trim() !== '').join(' | '));
       return `${doubt.cause} It has ${shown}. ${remedyFor(number)}`;
     }
-    const isShort = cells.length <= columns.findLastIndex(({ field }) => field) && !this.survey.kept.has(number);
+    const isShort = cells.length <= columns.findLastIndex(isRuled) && !this.survey.kept.has(number);
     if (!isShort && cells.slice(columns.length).every((cell) => cell.trim() === '')) return undefined;
     const hint = isShort
       ? `If it is whole, pass --keep-rows ${number}.`
@@ -102,7 +125,7 @@ export class RecordFile {
     const isExported = isExportedRow(this.layout, cells);
     const values: Record<string, FieldValue> = {};
     const placeholders: string[] = [];
-    const invalid = new Map<string, InvalidValue>();
+    const invalid = new Map<Field, string>();
     for (const [index, { field }] of this.layout.columns.entries()) {
       if (!field) continue;
       const cell = cells[index] ?? '';
@@ -111,20 +134,31 @@ export class RecordFile {
         placeholders.push(cell.trim());
         continue;
       }
+      const excuse = field.wasUnknown && this.#excused.get(`${number} ${field.name}`);
+      if (excuse) {
+        invalid.set(field, excuse);
+        continue;
+      }
       try {
         const text = readCell(field, cell, isExported ? { ...dialect, decimal: '.' } : dialect);
         const value = text === '' ? undefined : parseValue(this.#org, field, text);
         if (value !== undefined && !isMarker(field)) values[field.name] = value;
       } catch (error) {
         if (!(error instanceof InvalidValue)) throw error;
-        invalid.set(field.name, error);
+        invalid.set(field, `It ${error.message}.`);
       }
     }
     // Salesforce makes roles for each account's portal users. They have none here, so the org does not list them.
     const hasContact = Object.keys(values).some((name) => name === 'ContactId' || name.startsWith('Contact.'));
-    const skippedRole = hasContact && invalid.delete('UserRoleId');
-    for (const [name, { message }] of invalid)
-      report({ row: number, column: this.headingOf(name), cause: `It ${message}.` });
-    return invalid.size > 0 ? undefined : { number, values, skippedRole, placeholders };
+    const role = [...invalid.keys()].find(({ name }) => name === 'UserRoleId');
+    const skippedRole = hasContact && role !== undefined && invalid.delete(role);
+    const leftOut: RowProblem[] = [];
+    for (const [field, cause] of invalid) {
+      const problem = { row: number, column: this.headingOf(field.name), cause };
+      const maySkip = isOptional(this.#org, field);
+      if (field.wasUnknown || (maySkip && this.#skipsInvalid)) leftOut.push(problem);
+      else report(maySkip ? { ...problem, cause: `${cause} ${SKIP_INVALID}` } : problem);
+    }
+    return invalid.size > leftOut.length ? undefined : { number, values, skippedRole, placeholders, leftOut };
   }
 }

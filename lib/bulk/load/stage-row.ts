@@ -24,9 +24,10 @@ import {
 } from '../../provisioning/records/unique-keys.ts';
 import { checkPortalUser } from '../../provisioning/records/user-rules.ts';
 import { NOT_MANAGED } from '../../provisioning/scim-managed.ts';
-import { readRecordItem } from '../../store/records/directory.ts';
+import { type RecordHistory, readRecordItem, stageDates } from '../../store/records/directory.ts';
 import { claimSubject } from '../../store/records/subjects.ts';
 import type { Transaction } from '../../store/table/transaction.ts';
+import type { DATE_COLUMNS } from '../file/columns.ts';
 import { findStored, idOf, RowError, TOO_MANY_SHARE, withLinksResolved } from './match-row.ts';
 import type { Values } from './record-file.ts';
 
@@ -40,9 +41,13 @@ export interface ImportTarget {
   readonly owner?: ConnectionSettings;
 }
 
+type Dates = Pick<RecordHistory, (typeof DATE_COLUMNS)[number]>;
+
 export interface StagedRow {
-  readonly action: 'created' | 'updated' | 'unchanged';
+  /** A row is skipped if it only says whether a user is frozen, and there is no such user. */
+  readonly action: 'created' | 'updated' | 'unchanged' | 'skipped';
   readonly record: DirectoryRecord;
+  readonly stored?: DirectoryRecord;
 }
 
 /** A scope that the org knows is kept, so that `--connection` cannot take over another IdP's people. */
@@ -137,19 +142,53 @@ async function checkKeyIsFree(
     throw new RowError(field, `The ${kind.toLowerCase()} ${clash.id} already has ${quote(String(record[field]))}.`);
 }
 
-/** Stages one row, or throws `RowError` and stages nothing. Owners and managers are not checked: they may point ahead. */
+/** The dates of a row that differ from the record's. A last login never moves back, since people go on signing in. */
+async function newDates(
+  transaction: Transaction,
+  { org, kind }: ImportTarget,
+  id: string | undefined,
+  dates: Dates,
+): Promise<Dates> {
+  const { CreatedDate, LastLoginDate } = dates;
+  const { history = {} } = (id && (await readRecordItem(transaction, org.id, kind, id))) || {};
+  return {
+    ...(CreatedDate && CreatedDate !== history.CreatedDate && { CreatedDate }),
+    ...(LastLoginDate && LastLoginDate > (history.LastLoginDate ?? '') && { LastLoginDate }),
+  };
+}
+
+/** Stages one row, or throws `RowError` and stages nothing. */
 export async function stageRow(
+  changeSet: ChangeSet,
+  transaction: Transaction,
+  target: ImportTarget,
+  { CreatedDate, LastLoginDate, ...given }: Values,
+  { readOnly = false } = {},
+): Promise<StagedRow> {
+  const staged = await stageFields(changeSet, target, given, readOnly);
+  const { action, record, stored } = staged;
+  const dates = await newDates(transaction, target, stored?.Id, { CreatedDate, LastLoginDate } as Dates);
+  if (action === 'skipped' || Object.keys(dates).length === 0) return staged;
+  if (!readOnly) transaction.beforeCommit(() => stageDates(transaction, target.org.id, target.kind, record.Id, dates));
+  return action === 'unchanged' ? { ...staged, action: 'updated' } : staged;
+}
+
+/** An owner, a manager or a parent may be in a later row or file, so import.ts checks those after the last row. */
+async function stageFields(
   changeSet: ChangeSet,
   target: ImportTarget,
   given: Values,
-  { readOnly = false } = {},
+  readOnly: boolean,
 ): Promise<StagedRow> {
   const { org, kind } = target;
   changeSet.useOrg(org);
   const values = await withLinksResolved(changeSet, org, kind, given);
   const stored = await findStored(changeSet, org, kind, values);
+  // Salesforce's UserLogin rows cover its own users too, whom the import of users has skipped.
+  if (!stored && Object.keys(values).sort().join() === 'Id,IsFrozen')
+    return { action: 'skipped', record: { Id: String(values.Id) } };
   const record = merged(target, values, stored);
-  if (changedFields(stored, record).length === 0) return { action: 'unchanged', record };
+  if (changedFields(stored, record).length === 0) return { action: 'unchanged', record, stored };
 
   checkRules(target, record);
   const storedKeys = stored ? keysOf(kind, stored, org.externalIds) : [];
@@ -170,7 +209,7 @@ export async function stageRow(
     await changeSet[isFresh ? 'insert' : 'put'](kind, record as RecordOf[RecordKind]);
     await changeSet.guard('Contact', record.ContactId as string | undefined);
   }
-  return { action: stored ? 'updated' : 'created', record };
+  return { action: stored ? 'updated' : 'created', record, stored };
 }
 
 /**

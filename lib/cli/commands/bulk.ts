@@ -20,6 +20,7 @@ const RECORD_OPTIONS = [
   'connection',
   'dateOrder',
   'decimal',
+  'invalidFields',
   'map',
   'skipRows',
   'keepRows',
@@ -135,6 +136,12 @@ export function addBulkCommands(program: Command): void {
     .option('--encoding <name>', 'for a file that is not UTF-8, UTF-16 or Windows-1252')
     .addOption(new Option('--date-order <order>', 'how to read dates like 03/04/1990').choices(['dmy', 'mdy']))
     .addOption(new Option('--decimal <mark>', 'how to read numbers like 1.234').choices(['point', 'comma']))
+    .addOption(
+      new Option('--invalid-fields <action>', 'with skip, leave out an optional cell that does not fit').choices([
+        'error',
+        'skip',
+      ]),
+    )
     .option('--map <HEADING=FIELD>', 'read a column as a field; with no field, ignore it (repeatable)', mapping)
     .option('--skip-rows <rows>', 'leave out rows, like 4,7-9, or all that are "questioned"', rowChoice)
     .option('--keep-rows <rows>', 'take rows as records although they are questioned', rowChoice)

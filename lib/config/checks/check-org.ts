@@ -1,7 +1,8 @@
 import type { z } from 'zod';
-import { matchForm } from '../../base/text.ts';
+import { matchForm, quote } from '../../base/text.ts';
 import { RECORD_KINDS } from '../../model/records.ts';
 import type { ExternalIds, Org } from '../../model/settings.ts';
+import { findPermissionSet, notAPermissionSet } from '../../provisioning/permission-sets.ts';
 import { type Field, findField } from '../../provisioning/records/fields.ts';
 import { canonicalId, canonicalPermissionSetId } from '../../provisioning/records/ids.ts';
 import { InvalidValue, parseValue } from '../../provisioning/records/values.ts';
@@ -33,6 +34,16 @@ function checkExternalIds({ customFields, externalIds }: z.output<typeof orgSche
   return Object.fromEntries(checked);
 }
 
+function checkIncludedSets(org: Org, report: Report): void {
+  for (const [place, { includes = [] }] of (org.permissionSets ?? []).entries()) {
+    for (const [index, name] of includes.entries()) {
+      const set = findPermissionSet(org, name);
+      const problem = set ? set.includes?.length && `${quote(name)} includes sets itself` : notAPermissionSet(name);
+      if (problem) report.at(place, 'includes', index).add(problem);
+    }
+  }
+}
+
 export function checkOrg(input: z.output<typeof orgSchema>, report: Report): Org {
   const org: Org = {
     ...input,
@@ -52,6 +63,7 @@ export function checkOrg(input: z.output<typeof orgSchema>, report: Report): Org
       'name',
     );
   }
+  checkIncludedSets(org, report.at('permissionSets'));
   for (const kind of RECORD_KINDS) {
     const names = (org.customFields[kind] ?? []).map((name) => name.toLowerCase());
     if (new Set(names).size < names.length) report.at('customFields', kind).add('lists a field twice');

@@ -3,6 +3,7 @@ import type { DirectoryRecord, RecordKind } from '../../model/records.ts';
 import type { ConnectionSettings } from '../../model/settings.ts';
 import { recordError } from '../errors.ts';
 import type { LoginFields } from '../handlers/handler.ts';
+import { wasUnknown } from '../records/fields.ts';
 import { canonicalId } from '../records/ids.ts';
 import { type FieldInput, textsOf } from '../records/values.ts';
 import { groupByRecord } from './attributes.ts';
@@ -57,7 +58,9 @@ export class SentFields {
   }
 
   has(kind: RecordKind): boolean {
-    return !Object.values(this.forUpdate(kind)).every(isBlank);
+    return Object.entries(this.forUpdate(kind)).some(
+      ([name, value]) => !isBlank(value) && !wasUnknown(`${kind}.${name}`),
+    );
   }
 
   #missingDefaults(kind: RecordKind): FieldInput {

@@ -67,6 +67,7 @@ function loginFor(run: HandlerRun, queue: CallQueue): JitLogin {
     getAccount: (id) => queue.run(() => work.getAccount(id)),
     findContact: (email) => queue.run(() => work.findContact(email)),
     findAccount: (number) => queue.run(() => work.findAccount(number)),
+    findUser: (username) => queue.run(() => work.findUser(username)),
     findBy: (kind, field, value) => queue.run(() => work.findBy(kind, field, value)),
     insertAccount: (fields) => queue.run(() => work.insertAccount(fields)),
     insertContact: (fields) => queue.run(() => work.insertContact(fields)),
@@ -74,6 +75,8 @@ function loginFor(run: HandlerRun, queue: CallQueue): JitLogin {
     updateAccount: (id, fields) => queue.run(() => work.updateAccount(id, fields)),
     updateContact: (id, fields) => queue.run(() => work.updateContact(id, fields)),
     updateUser: (id, fields) => queue.run(() => work.updateUser(id, fields)),
+    renameUser: (id, username) => queue.run(() => work.renameUser(id, username)),
+    listPermissionSets: () => queue.run(() => work.listPermissionSets()),
     getPermissionSets: (userId) => queue.run(() => work.getPermissionSets(userId)),
     setPermissionSets: (userId, names) => queue.run(() => work.setPermissionSets(userId, names)),
   };

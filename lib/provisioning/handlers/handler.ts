@@ -17,6 +17,8 @@ export interface UnitOfWork {
   findContact(email: string): Promise<Contact | undefined>;
   /** Several matches are error 28. */
   findAccount(accountNumber: string): Promise<Account | undefined>;
+  /** A user outside the fence, or of another IdP, is error 101. */
+  findUser(username: string): Promise<User | undefined>;
   /** The record whose external ID `field` has this value. The field must be among the org's `externalIds`. */
   findBy<K extends RecordKind>(kind: K, field: string, value: string): Promise<RecordOf[K] | undefined>;
   insertAccount(fields: FieldInput): Promise<Account>;
@@ -27,6 +29,10 @@ export interface UnitOfWork {
   updateContact(id: string, fields: FieldInput): Promise<Contact>;
   /** Only the person who is signing in can be updated. */
   updateUser(id: string, fields: FieldInput): Promise<User>;
+  /** Changes that person's username, which `updateUser` never does. One that another user has is error 12. */
+  renameUser(id: string, username: string): Promise<User>;
+  /** The sorted names of the org's permission sets, as far as this connection may grant them. */
+  listPermissionSets(): Promise<string[]>;
   /** The sorted names of the permission sets that are assigned to the person who is signing in. */
   getPermissionSets(userId: string): Promise<string[]>;
   /** Replaces those permission sets. Any outside the connection's `allow.permissionSets` stay as they are. */

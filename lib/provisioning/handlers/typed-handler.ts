@@ -20,7 +20,9 @@ type TypedWork<C extends CustomFields> = {
     field: K extends keyof C ? C[K] : never,
     value: string,
   ): Promise<TypedRecord<K, C> | undefined>;
-} & Pick<UnitOfWork, 'getPermissionSets' | 'setPermissionSets'>;
+  findUser(username: string): Promise<TypedRecord<'User', C> | undefined>;
+  renameUser(id: string, username: string): Promise<TypedRecord<'User', C>>;
+} & Pick<UnitOfWork, 'listPermissionSets' | 'getPermissionSets' | 'setPermissionSets'>;
 
 export interface TypedLogin<C extends CustomFields = NoCustomFields>
   extends Omit<JitLogin, 'fields' | 'directory' | 'standard'> {

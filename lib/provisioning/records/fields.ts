@@ -8,6 +8,9 @@ export type FieldType =
   | 'timeZone'
   | 'boolean'
   | 'date'
+  | 'instant'
+  | 'latitude'
+  | 'longitude'
   | 'decimal'
   | 'integer'
   | 'reference'
@@ -29,6 +32,11 @@ export interface Field {
   /** For a reference, the kind of record it names. */
   readonly target?: RecordKind;
   readonly isExternalId?: boolean;
+  /**
+   * Release 0.3 did not know the field. An import, SCIM and a connection that ignores unknown fields skipped its
+   * values then, so they must not refuse a bad one now.
+   */
+  readonly wasUnknown?: boolean;
 }
 
 type Spec = Omit<Field, 'kind' | 'name'>;
@@ -111,6 +119,54 @@ const SPECS: Record<RecordKind, Record<string, Spec>> = {
   },
 };
 
+const place = (prefix: string): Record<string, Spec> => ({
+  ...each(text(10), `${prefix}StateCode`, `${prefix}CountryCode`),
+  [`${prefix}Latitude`]: optional('latitude'),
+  [`${prefix}Longitude`]: optional('longitude'),
+  [`${prefix}GeocodeAccuracy`]: text(40),
+});
+/** The ID of something that only Salesforce has, so it is not checked. */
+const foreignId = text(MAX_ID_LENGTH);
+
+/** The fields that are marked `wasUnknown`. */
+const LATER_SPECS: Record<RecordKind, Record<string, Spec>> = {
+  User: {
+    ...each(text(40), 'MiddleName', 'Suffix'),
+    ...place(''),
+    SenderEmail: { ...optional('email'), maxLength: 80 },
+    ...each(text(80), 'SenderName', 'StayInTouchSubject'),
+    Signature: text(1333),
+    ...each(text(512), 'StayInTouchSignature', 'StayInTouchNote'),
+    ...each(text(40), 'DigestFrequency', 'DefaultGroupNotificationFrequency'),
+    CurrencyIsoCode: text(3),
+    IndividualId: foreignId,
+  },
+  Contact: {
+    ...each(text(40), 'MiddleName', 'Suffix', 'Pronouns', 'GenderIdentity'),
+    ...place('Mailing'),
+    ...place('Other'),
+    EmailBouncedReason: text(255),
+    EmailBouncedDate: optional('instant'),
+    CurrencyIsoCode: text(3),
+    ...each(foreignId, 'RecordTypeId', 'IndividualId'),
+    ReportsToId: reference('Contact', 'ReportsTo'),
+  },
+  Account: {
+    ...each(text(255), 'Type', 'AccountSource', 'Tradestyle'),
+    ...each(text(80), 'Site', 'SicDesc'),
+    DunsNumber: text(9),
+    NaicsCode: text(8),
+    NaicsDesc: text(120),
+    YearStarted: text(4),
+    ...place('Billing'),
+    ...place('Shipping'),
+    ...each(flag, 'IsPartner', 'IsCustomerPortal'),
+    CurrencyIsoCode: text(3),
+    RecordTypeId: foreignId,
+    ParentId: reference('Account', 'Parent'),
+  },
+};
+
 export const REQUIRED_FIELDS: Record<RecordKind, readonly string[]> = {
   User: ['Username', 'Email', 'LastName', 'ProfileId'],
   Contact: ['LastName'],
@@ -128,8 +184,10 @@ export const LOCALE_FIELDS = [
 
 export type CustomFields = Pick<Org, 'customFields' | 'externalIds'>;
 
-const standardFields = (kind: RecordKind): Field[] =>
-  Object.entries(SPECS[kind]).map(([name, spec]) => ({ ...spec, kind, name }));
+const standardFields = (kind: RecordKind): Field[] => [
+  ...Object.entries(SPECS[kind]).map(([name, spec]) => ({ ...spec, kind, name })),
+  ...Object.entries(LATER_SPECS[kind]).map(([name, spec]) => ({ ...spec, kind, name, wasUnknown: true })),
+];
 
 const customFields = (org: CustomFields, kind: RecordKind): Field[] =>
   (org.customFields[kind] ?? []).map((name) => ({
@@ -173,6 +231,8 @@ export function fieldAtPath(org: CustomFields, path: string): Field | undefined 
 export function pathOf(field: Field): string {
   return `${field.kind}.${field.name}`;
 }
+
+export const wasUnknown = (path: string): boolean => fieldAtPath({ customFields: {} }, path)?.wasUnknown === true;
 
 /** The field that a client's claim is read from. A client serves many orgs, so a custom field need not be declared. */
 export function claimSource(path: string): { kind: RecordKind; name: string } | undefined {

@@ -1,5 +1,5 @@
 import type { Patch, User } from '../../model/records.ts';
-import type { Org } from '../../model/settings.ts';
+import type { ConnectionSettings, Fences, Org } from '../../model/settings.ts';
 import { ProvisioningError } from '../errors.ts';
 import { findProfile } from './values.ts';
 
@@ -28,4 +28,10 @@ export function checkPortalUser(org: Org, user: User): void {
   if (user.UserRoleId) {
     throw new ProvisioningError('USER_CREATION_API_ERROR', 'User.Role is not for portal users: send User.PortalRole.');
   }
+}
+
+/** A connection's `allow` lists. With `byProfile`, an IdP that is fenced at all makes staff only if `profiles` lets it. */
+export function allowedFor(org: Org, { provisioning, allow }: ConnectionSettings): Fences {
+  if (provisioning !== 'byProfile' || allow.profiles || !Object.values(allow).some(Boolean)) return allow;
+  return { ...allow, profiles: org.profiles.filter(({ internal }) => !internal).map(({ id }) => id) };
 }

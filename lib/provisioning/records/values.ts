@@ -44,6 +44,19 @@ function parseDate(text: string): string {
   return exists ? day : invalid(text, 'a date like 1990-04-23');
 }
 
+/** A date alone is its midnight, and a time without a zone is in UTC, as in Salesforce's exports. */
+function parseInstant(text: string): string {
+  const [, day, time = '00:00', zone = 'Z'] =
+    /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?)(Z|[+-]\d\d:?\d\d)?)?$/.exec(text) ?? [];
+  const instant = day && new Date(`${parseDate(day)}T${time}${zone}`).toJSON();
+  return instant || invalid(text, 'a time like 2026-01-31T09:30:00Z');
+}
+
+function parseDegrees(text: string, most: number): number {
+  const isValid = /^[+-]?\d{1,3}(\.\d+)?(e-\d\d?|e\d)?$/i.test(text) && Math.abs(Number(text)) <= most;
+  return isValid ? Number(text) || 0 : invalid(text, `a number from -${most} to ${most}`);
+}
+
 /** Kept as text, since 18 digits do not fit a JavaScript number. */
 function parseDecimal(text: string): string {
   const [, sign, whole = '', fraction = ''] = /^([+-]?)(\d*)(?:\.(\d+))?$/.exec(text) ?? [];
@@ -75,6 +88,9 @@ const PARSERS: Record<FieldType, (text: string, org: Catalog) => FieldValue> = {
   timeZone: parseTimeZone,
   boolean: (text) => BOOLEANS.get(text.toLowerCase()) ?? invalid(text, 'true, false, 1 or 0'),
   date: parseDate,
+  instant: parseInstant,
+  latitude: (text) => parseDegrees(text, 90),
+  longitude: (text) => parseDegrees(text, 180),
   decimal: parseDecimal,
   integer: (text) => (/^[+-]?\d{1,15}$/.test(text) ? Number(text) || 0 : invalid(text, 'a whole number')),
   reference: canonicalId,
@@ -114,20 +130,25 @@ export function unknownField(kind: RecordKind, name: string): ProvisioningError 
     : new ProvisioningError('UNRECOGNIZED_STANDARD_FIELD', `${path} is not a field.`);
 }
 
-/** These fields say who someone is, whose they are or what they may do, so a login never skips them. */
+/** These fields say who someone is, whose they are or what they may do, so they are never skipped. */
 const ESSENTIAL =
   /^(User\.(Username|Email|LastName|FederationIdentifier|IsActive|ProfileId|UserRoleId|PortalRole|ContactId)|Contact\.(Email|LastName|AccountId)|Account\.(AccountNumber|Name|OwnerId))$/;
 
-/**
- * Checks every value for one record. A bad one is that record's error, naming the field. With `onSkip`, a bad value
- * of an optional field is left out instead, and its problem is told without the value.
- */
+export const isEssential = (field: Field): boolean => ESSENTIAL.test(pathOf(field));
+
+/** Which bad values are left out, and who is told. The note does not have the value. */
+export interface Skipping {
+  applies(field: Field): boolean;
+  note(problem: string): void;
+}
+
+/** Checks every value for one record. A bad one that is not skipped is that record's error, naming the field. */
 export function parseFields(
   org: Org,
   kind: RecordKind,
   operation: Operation,
   input: FieldInput,
-  onSkip?: (problem: string) => void,
+  skipping?: Skipping,
 ): Patch {
   const patch: Patch = {};
   for (const [name, value] of Object.entries(input)) {
@@ -140,8 +161,8 @@ export function parseFields(
       if (first !== undefined || field.clearable) patch[field.name] = first ?? null;
     } catch (error) {
       if (!(error instanceof InvalidValue)) throw error;
-      if (onSkip && !ESSENTIAL.test(pathOf(field))) {
-        onSkip(`${pathOf(field)} was skipped: it ${error.message.replace(/, not ".*/s, '')}.`);
+      if (skipping?.applies(field)) {
+        skipping.note(`${pathOf(field)} was skipped: it ${error.message.replace(/, not ".*/s, '')}.`);
         continue;
       }
       const details = `${pathOf(field)} ${error.message}.`;

@@ -19,6 +19,9 @@ const FIELD_SCHEMAS: Partial<Record<FieldType, z.ZodType>> = {
   date: z.iso.date(),
   decimal: z.string().describe('A decimal number, as text, so that no digit is lost.'),
   integer: z.int(),
+  instant,
+  latitude: z.number(),
+  longitude: z.number(),
 };
 
 const SYSTEM_SCHEMAS: Record<keyof SystemFields, z.ZodType> = {

@@ -108,6 +108,15 @@ it.each([
   expect(() => load(withConnection(lines), files)).toThrow(message);
 });
 
+it.each([
+  ['orgs:\n  - id:\u00a0acme\n    profiles: []\n', 'column 8 has a no-break space, U+00A0'],
+  ['orgs:\n\u00a0\u00a0- id: acme\n', 'column 1 has a no-break space'],
+  ['orgs:\n  - id: acme\n  \tprofiles: []\n', 'column 3 has a tab'],
+  ['orgs:\n  - id: acme\u200b\n', 'an invisible character, U+200B'],
+])('names the character that cannot be seen in %j', (text, words) => {
+  expect(() => load(text)).toThrow(words);
+});
+
 it('names a tab as the cause, where it indents YAML', () => {
   expect(() => load('orgs:\n\t- id: acme\n')).toThrow(/c\.yaml:2:1 This line is indented with a tab.*with spaces/);
 });

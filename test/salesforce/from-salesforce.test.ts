@@ -129,6 +129,51 @@ it.each([
   await expect(convert(copyCollege(elements, files))).rejects.toThrow(message);
 });
 
+it('notes each thing that it leaves out', async () => {
+  const { file, notes } = await convert(
+    copyCollege(
+      { requestSignatureMethod: 'RSA-SHA1' },
+      {
+        'UserRole.csv': 'Id,Name,PortalType\n0MI000000000001,West,None\n00E000000000001,Sales,None',
+        'PermissionSet.csv': 'Id,Name,PermissionSetGroupId\n0PS000000000001,Tutors,0PG000000000001',
+        'Extra.permissionset-meta.xml': '<PermissionSet/>',
+      },
+    ),
+  );
+  expect(file.orgs[0].roles.map(({ name }) => name)).toEqual(['Sales']);
+  for (const words of ['"West"', 'RSA-SHA1', 'Extra.permissionset', 'PermissionSetGroupComponent.csv'])
+    expect(notes).toContain(words);
+});
+
+it("gives a permission set group's users the sets in it", async () => {
+  const folder = copyCollege(
+    {},
+    {
+      'PermissionSet.csv':
+        'Id,Name,PermissionSetGroupId\n0PS000000000001,Tutors,0PG000000000001GAA\n0PS000000000002,Grades,',
+      'PermissionSetGroupComponent.csv':
+        'PermissionSetGroupId,PermissionSetId\n0PG000000000001,0PS000000000002\n0PG000000000001,0QM000000000001',
+    },
+  );
+  const { file, notes } = await convert(folder);
+  expect(notes).toContain('muting set');
+  const world = await newWorld();
+  await applyFile(world, file);
+  const directory = await directoryOf(world.table, 'main');
+  await importText(
+    directory,
+    'User',
+    `Id,Username,Email,LastName,ProfileId\n${MIRA},m@example.com,m@example.com,M,Student`,
+  );
+  expect(await directory.setPermissionSets(MIRA, ['Tutors'])).toMatchObject({
+    assigned: ['Tutors'],
+    permissionSets: ['Grades', 'Tutors'],
+  });
+
+  file.orgs[0].permissionSets[1].includes = ['Tutors', 'Missing'];
+  await expect(applyFile(world, file)).rejects.toThrow(/"Tutors" includes sets itself.*"Missing" is not among/s);
+});
+
 it('says when it assumed Windows-1252, and takes another encoding', async () => {
   const folder = copyCollege({}, { 'UserRole.csv': Buffer.from('Id,Name\n00E000000000001,Dvo\xf8\xe1k', 'latin1') });
   expect((await convert(folder)).notes).toContain('UserRole.csv is not UTF-8, and was read as Windows-1252');

@@ -16,7 +16,7 @@ import type { ChangeSet } from './records/change-set.ts';
 import { uniqueKey } from './records/unique-keys.ts';
 import { findUserToRelink, freeFederationId, isNamesake, type MoveSource, takeOver } from './relink.ts';
 import { checkPushed, findPushedUser } from './scim-managed.ts';
-import { portalSteps, userSteps } from './standard-steps.ts';
+import { stepsOf } from './standard-steps.ts';
 import { CheckedUnitOfWork } from './unit-of-work.ts';
 
 /** A transaction takes 100 items, and the login item and its request need two. Groups take one more. */
@@ -127,7 +127,7 @@ export async function applySteps(
     const handler = Object.hasOwn(handlers, mode.handler) ? handlers[mode.handler] : undefined;
     await runCustomHandler({ ...run, name: mode.handler, handler, work });
   } else if (mode !== 'none') {
-    const steps = mode === 'portal' ? portalSteps : userSteps;
+    const steps = stepsOf(run.org, mode);
     const sent = new SentFields(connection, fields(), !returning);
     await (returning ? steps.updateUser(work, sent, returning) : steps.createUser(work, sent));
   }

@@ -5,7 +5,7 @@ import type { Connection, ConnectionSettings, Org } from '../model/settings.ts';
 import { type ProtocolName, protocolNameOf } from '../model/settings.ts';
 import { ProvisioningError } from './errors.ts';
 import type { ChangeSet } from './records/change-set.ts';
-import { findField } from './records/fields.ts';
+import { findField, wasUnknown } from './records/fields.ts';
 import { type UniqueKey, uniqueKey } from './records/unique-keys.ts';
 import { type FieldInput, isEmail, textsOf } from './records/values.ts';
 
@@ -16,7 +16,11 @@ export const MADE_UP_DOMAIN = '@users.invalid';
 
 export const NOT_MANAGED = { ScimStatus: null, ScimUserName: null, ScimExternalId: null, ScimFields: null } as const;
 
-export const managedFields = (user: User | undefined): string[] => user?.ScimFields?.split(' ') ?? [];
+export const managedFields = (user: User | undefined): string[] => user?.ScimFields?.match(/[^ +]+/g) ?? [];
+
+/** The text of `ScimFields`. A `+` hides a field from release 0.3, which would refuse a push over one that it lacks. */
+export const asScimFields = (paths: readonly string[]): string | null =>
+  [...new Set(paths)].map((path) => (wasUnknown(path) ? `+${path}` : path)).join(' ') || null;
 
 /** Whether SCIM has sent a `userName`. A PATCH of someone who signed in first need not have one. */
 export const isNamed = (user: User): boolean =>

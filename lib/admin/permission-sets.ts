@@ -8,6 +8,7 @@ import {
   notAPermissionSet,
   setsByGroup,
   withAssignedSets,
+  withIncludedSets,
 } from '../provisioning/permission-sets.ts';
 import { groupsClaim, storedGroups } from '../sessions/tokens/group-claims.ts';
 import { connectionsOfScope } from '../store/config/read-values.ts';
@@ -68,7 +69,7 @@ export function userPermissionSets(
     const byGroup = await groupSetsOf(table, transaction, org, user);
     return {
       userId: user.Id,
-      permissionSets: namesOf([...assigned, ...byGroup]),
+      permissionSets: namesOf(withIncludedSets(org, [...assigned, ...byGroup])),
       assigned: namesOf(assigned),
       byGroup: namesOf(byGroup),
     };

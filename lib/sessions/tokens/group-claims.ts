@@ -69,7 +69,7 @@ export function currentProfile(
   { pushed }: StoredGroups,
 ): string | undefined {
   const followsGroups =
-    connection.profileByGroup && (connection.provisioning === 'portal' || connection.provisioning === 'user');
+    connection.profileByGroup && typeof connection.provisioning === 'string' && connection.provisioning !== 'none';
   if (!pushed || !followsGroups || !login.profileGroups) return user.ProfileId;
   const ProfileId = findProfile(org, profileAmong(connection, merged(login, login.profileGroups, pushed)) ?? '')?.id;
   if (ProfileId === undefined) return undefined;

@@ -8,7 +8,11 @@ import type { Connection, ConnectionSettings, Move } from './settings.ts';
  * `provisioning/relink.ts` has the rules for a login.
  */
 
+type State = Pick<EntryState, 'value' | 'formerTrust' | 'formerMove'> | undefined;
+
 export const MAX_RELINK_DAYS = 180;
+/** How long relinking lasts after a set-up link has turned it on. */
+export const LINK_RELINK_DAYS = 30;
 
 /** The day in UTC that is `days` after `now`, as `2027-01-31`. */
 export const dayAfter = (now: Date, days: number): string =>
@@ -26,7 +30,11 @@ export function idpFingerprint(value: Connection): string {
   return trust ? fingerprint(trust) : '';
 }
 
-function moveAfter(before: EntryState | undefined, next: Connection, now: Date): Move | undefined {
+/** Whether people may have other federation IDs after a change to their connection. */
+export const changesIdentifiers = (before: Connection, after: Connection): boolean =>
+  idpFingerprint(before) !== idpFingerprint(after) || before.federationId.attribute !== after.federationId.attribute;
+
+function moveAfter(before: State, next: Connection, now: Date): Move | undefined {
   const former = trustOf(before);
   const isSameHome = former?.org === next.org && former.identityScope === next.identityScope;
   const earlier = isSameHome ? moveIn(before) : undefined;
@@ -36,11 +44,10 @@ function moveAfter(before: EntryState | undefined, next: Connection, now: Date):
   return earlier?.changedIdp || others.length > 0 ? { idp, changedIdp: true } : { idp };
 }
 
-const moveIn = (state: EntryState | undefined): Move | undefined =>
-  isConnection(state?.value) ? state.value.move : state?.formerMove;
+const moveIn = (state: State): Move | undefined => (isConnection(state?.value) ? state.value.move : state?.formerMove);
 
 /** An entry's new state, with the move that it begins or keeps. A removed connection keeps it for its return. */
-export function withMove<S extends EntryState | undefined>(state: S, before: EntryState | undefined, now: Date): S {
+export function withMove<S extends State>(state: S, before: State, now: Date): S {
   if (isConnection(state?.value)) {
     const move = moveAfter(before, state.value, now);
     return move ? { ...state, value: { ...state.value, move } } : state;

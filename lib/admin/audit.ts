@@ -1,14 +1,17 @@
 import { invalidField } from '../base/errors.ts';
 import type { AuditEntry, AuditPage, AuditQuery } from '../model/audit.ts';
+import type { StoredCustomer } from '../model/customers.ts';
 import { formerHomeOf } from '../model/identity-scope.ts';
 import { isId } from '../model/settings.ts';
 import { canonicalId } from '../provisioning/records/ids.ts';
 import { auditList } from '../store/audit/lists.ts';
 import { AUDIT_ID_PATTERN, listAuditEntries } from '../store/audit/trail.ts';
+import { readCustomer, readRemovedCustomer } from '../store/config/customers.ts';
 import { listPartition, readEntry } from '../store/config/entries.ts';
 import { openChangeSet } from '../store/records/directory.ts';
 import type { Table } from '../store/table/table.ts';
 import { Transaction } from '../store/table/transaction.ts';
+import { ensureIndexed } from '../store/upgrade/reindex-entries.ts';
 import { lookUp } from './references.ts';
 
 /** Reads the audit trail. A filter may name what has been removed, so an unknown name gives no entries and no error. */
@@ -20,6 +23,19 @@ async function listsOfConnection(table: Table, id: string): Promise<string[]> {
   const home = state?.value ?? formerHomeOf(state);
   return [auditList.connection(id), ...(home ? [auditList.scope(home.org, home.identityScope)] : [])];
 }
+
+async function customerNamed(table: Table, id: string): Promise<StoredCustomer | undefined> {
+  await ensureIndexed(table);
+  return (await readCustomer(table, id)) ?? readRemovedCustomer(table, id);
+}
+
+/** The lists of the connections are for what release 0.3 recorded, which named no customer. */
+const listsOfCustomer = ({ id, org, accountId, connections, homes }: StoredCustomer): string[] => [
+  auditList.customer(id),
+  auditList.account(org, accountId),
+  ...connections.map(auditList.connection),
+  ...homes.map((home) => auditList.scope(home.org, home.identityScope)),
+];
 
 /** Without an org, a username is looked up in every org. */
 async function listsOfUser(table: Table, reference: string, org: string | undefined): Promise<string[]> {
@@ -47,7 +63,7 @@ function withOperatorNames(table: Table, entries: readonly AuditEntry[]): Promis
 }
 
 function checkQuery(query: AuditQuery, limit: number): void {
-  for (const filter of ['org', 'connection', 'user'] as const)
+  for (const filter of ['org', 'connection', 'customer', 'user'] as const)
     if (query[filter]?.trim() === '') throw invalidField(filter, 'must not be empty');
   if (query.since !== undefined && !(query.since instanceof Date && Number.isFinite(query.since.getTime())))
     throw invalidField('since', 'must be a date');
@@ -58,11 +74,16 @@ function checkQuery(query: AuditQuery, limit: number): void {
 }
 
 export async function readAudit(table: Table, query: AuditQuery = {}): Promise<AuditPage> {
-  const { org, connection, user, since, cursor, limit = 50 } = query;
+  const { org, connection, user, cursor, limit = 50 } = query;
   checkQuery(query, limit);
+  const customer = query.customer === undefined ? undefined : await customerNamed(table, query.customer);
+  if (query.customer !== undefined && !customer) return { items: [] };
+  // What is older than the customer is about somebody else who had their ID or their account.
+  const since = new Date(Math.max(query.since?.getTime() ?? 0, customer?.since ?? 0));
   const narrowestFirst = await Promise.all([
     user === undefined ? undefined : listsOfUser(table, user.trim(), org),
     connection === undefined ? undefined : listsOfConnection(table, connection),
+    customer && listsOfCustomer(customer),
     org === undefined ? undefined : [auditList.org(org)],
   ]);
   const filters = narrowestFirst.filter((lists) => lists !== undefined);

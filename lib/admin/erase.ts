@@ -1,24 +1,22 @@
 import { BrokerError, UnavailableError } from '../base/errors.ts';
-import { foldCase, quote } from '../base/text.ts';
-import type { Contact, User } from '../model/records.ts';
+import type { ChangeSet } from '../provisioning/records/change-set.ts';
 import { canonicalId } from '../provisioning/records/ids.ts';
-import { scrubRefusedPushes } from '../scim-sync/erasure.ts';
 import { leaveGroups } from '../scim-sync/members.ts';
 import { sweepUser } from '../sessions/endings.ts';
-import { readSetting } from '../store/config/configuration.ts';
 import { idsOfScope } from '../store/config/entry-index.ts';
 import { dropTestSignIns } from '../store/config/setup.ts';
 import { loginsOf } from '../store/logins/login-index.ts';
-import type { LoginRecord } from '../store/logins/logins.ts';
 import { type Scrubbing, scrubLoginsIn, scrubRings } from '../store/logins/person-history.ts';
 import { inDirectory, readRecordItem } from '../store/records/directory.ts';
-import { type Clues, dropErasure, type ErasureProgress, readErasure, saveErasure } from '../store/records/erasures.ts';
+import { dropErasure, type ErasureProgress, readErasure, saveErasure } from '../store/records/erasures.ts';
 import { removeGroups } from '../store/records/groups.ts';
+import { scrubPushes } from '../store/scim/push-history.ts';
 import { dropPushedUser } from '../store/scim/pushed-users.ts';
 import type { Table } from '../store/table/table.ts';
+import { Transaction } from '../store/table/transaction.ts';
 import { ensureIndexes } from '../store/upgrade/build-indexes.ts';
+import { PersonMatcher } from './person-matcher.ts';
 import { lookUp, noSuchRecord } from './references.ts';
-import { usersOfScope } from './search.ts';
 
 export interface Erasure {
   readonly userId: string;
@@ -27,109 +25,63 @@ export interface Erasure {
   readonly logins: number;
 }
 
-/** Only IDs this long are searched for in texts, since an imported ID such as "1" would be found in everybody's. */
-const DISTINCTIVE_ID_LENGTH = 8;
-const NAMING_FIELDS = ['User.Username', 'User.Email', 'Contact.Email'];
 /** Saving the progress must fit the time that an invocation keeps back from its deadline. */
 const SAVING_TIME_MS = 1500;
 
-type HistoryFacts = Pick<LoginRecord, 'user' | 'federationId' | 'email' | 'connection' | 'cause' | 'changes'>;
-
-/** Recognises one person's history entries, and adds their former names to `clues` from the ones it finds. */
-class PersonMatcher {
-  readonly #table: Table;
-  readonly #clues: Clues;
-  readonly #scopes = new Map<string, string>();
-
-  constructor(table: Table, clues: Clues) {
-    this.#table = table;
-    this.#clues = clues;
+/**
+ * Scrubs the history entries that index items lead to, and gives the people's connections. The entries of the users'
+ * IDs come first, because those can teach the matcher further names.
+ */
+export async function scrubIndexedHistory(
+  table: Table,
+  org: string,
+  userIds: readonly string[],
+  matcher: PersonMatcher,
+  onScrubbed?: Scrubbing['onScrubbed'],
+): Promise<string[]> {
+  const { names, identities } = matcher.clues;
+  const scrubbing: Scrubbing = { org, concerns: (entry) => matcher.concerns(entry), onScrubbed };
+  const ofUsers = userIds.map((id) => loginsOf.user(org, id));
+  await scrubLoginsIn(table, ofUsers, scrubbing, 'keep');
+  const partitions = new Set(names.map((quoted) => loginsOf.email(quoted.slice(1, -1))));
+  const connections = new Map<string, string[]>();
+  for (const { scope, federationId } of identities) {
+    const ids = connections.get(scope) ?? (await idsOfScope(table, org, scope));
+    connections.set(scope, ids);
+    for (const id of ids) partitions.add(loginsOf.federationId(id, federationId));
   }
-
-  learn(user: User | undefined, contact: Contact | undefined): void {
-    if (contact && !this.#clues.ids.includes(contact.Id)) this.#clues.ids.push(contact.Id);
-    if (user?.FederationIdentifier) this.#learnIdentity(user.IdentityScope ?? '', user.FederationIdentifier);
-    for (const name of [user?.Username, user?.Email, contact?.Email]) this.#learnName(name);
-  }
-
-  async concerns({ user, federationId, email, connection, cause = '', changes = [] }: HistoryFacts): Promise<boolean> {
-    const { ids, names } = this.#clues;
-    if (user && ids.includes(user.id)) {
-      if (federationId) this.#learnIdentity(await this.#scopeOf(connection), federationId);
-      for (const { field, from, to } of changes) {
-        for (const name of NAMING_FIELDS.includes(field) ? [from, to] : []) this.#learnName(name);
-      }
-      return true;
-    }
-    const scopes = federationId && !user ? this.#scopesWith(federationId) : [];
-    if (scopes.length > 0 && scopes.includes(await this.#scopeOf(connection))) return true;
-    const text = foldCase(`${cause} ${quote(email)}`);
-    return (
-      ids.some((id) => id.length >= DISTINCTIVE_ID_LENGTH && cause.includes(id)) ||
-      names.some((name) => text.includes(name))
-    );
-  }
-
-  async #scopeOf(id: string): Promise<string> {
-    const scope = this.#scopes.get(id) ?? (await readSetting(this.#table, 'connection', id))?.identityScope ?? id;
-    this.#scopes.set(id, scope);
-    return scope;
-  }
-
-  #scopesWith(federationId: string): string[] {
-    const folded = foldCase(federationId);
-    return this.#clues.identities.filter((known) => known.federationId === folded).map(({ scope }) => scope);
-  }
-
-  #learnIdentity(scope: string, federationId: string): void {
-    if (!this.#scopesWith(federationId).includes(scope))
-      this.#clues.identities.push({ scope, federationId: foldCase(federationId) });
-  }
-
-  #learnName(name: unknown): void {
-    const quoted = typeof name === 'string' && foldCase(quote(name));
-    if (quoted && !this.#clues.names.includes(quoted)) this.#clues.names.push(quoted);
-  }
+  await scrubLoginsIn(table, partitions, scrubbing, 'delete');
+  return [...connections.values()].flat();
 }
 
-/** Scrubs the entries of the user's ID first, because those teach the matcher the person's former names. */
 async function scrubHistory(
   table: Table,
   org: string,
   progress: ErasureProgress,
   matcher: PersonMatcher,
 ): Promise<void> {
-  const { userId, clues } = progress;
-  const scrubbing: Scrubbing = {
-    org,
-    concerns: (entry) => matcher.concerns(entry),
-    onScrubbed: () => progress.logins++,
+  const onScrubbed = (count: number): void => {
+    progress.logins += count;
   };
-  await scrubLoginsIn(table, loginsOf.user(org, userId), scrubbing, 'keep');
-  const partitions = new Set(clues.names.map((quoted) => loginsOf.email(quoted.slice(1, -1))));
-  const connections = new Set<string>();
-  for (const { scope, federationId } of clues.identities) {
-    for (const connection of await idsOfScope(table, org, scope)) {
-      connections.add(connection);
-      partitions.add(loginsOf.federationId(connection, federationId));
-    }
-  }
-  for (const pk of partitions) await scrubLoginsIn(table, pk, scrubbing, 'delete');
-  // No lookup leads to the names in a message that was never verified.
-  for (const connection of connections) await scrubRings(table, connection, scrubbing);
+  const scrubbing: Scrubbing = { org, concerns: (entry) => matcher.concerns(entry), onScrubbed };
+  // No index item leads to the names in a message that was never verified.
+  for (const connection of await scrubIndexedHistory(table, org, [progress.userId], matcher, onScrubbed))
+    await scrubRings(table, connection, scrubbing);
 }
 
-/** Removes a user and their contact, and gives the contact's ID. */
-function removeRecords(table: Table, org: string, userId: string, matcher: PersonMatcher): Promise<string | null> {
-  return inDirectory(table, org, async (changeSet, transaction) => {
-    const [user] = await Promise.all([changeSet.get('User', userId), removeGroups(transaction, { org, userId })]);
-    const contact = await changeSet.get('Contact', user?.ContactId);
-    matcher.learn(user, contact);
-    if (user) await changeSet.remove('User', user.Id);
-    if (user) dropPushedUser(transaction, org, user.Id);
-    if (contact) await changeSet.remove('Contact', contact.Id);
-    return contact?.Id ?? null;
-  });
+/** Stages the removal of a user and their contact, and gives the contact's ID. */
+export async function stagePersonRemoval(
+  changeSet: ChangeSet,
+  transaction: Transaction,
+  org: string,
+  userId: string,
+): Promise<string | null> {
+  const [user] = await Promise.all([changeSet.get('User', userId), removeGroups(transaction, { org, userId })]);
+  const contact = await changeSet.get('Contact', user?.ContactId);
+  if (user) await changeSet.remove('User', user.Id);
+  if (user) dropPushedUser(transaction, org, user.Id);
+  if (contact) await changeSet.remove('Contact', contact.Id);
+  return contact?.Id ?? null;
 }
 
 /**
@@ -139,24 +91,22 @@ function removeRecords(table: Table, org: string, userId: string, matcher: Perso
 async function advance(table: Table, org: string, progress: ErasureProgress): Promise<void> {
   const { userId } = progress;
   const matcher = new PersonMatcher(table, progress.clues);
-  const user = await inDirectory(table, org, async (changeSet) => {
-    const stored = await changeSet.get('User', userId);
-    matcher.learn(stored, await changeSet.get('Contact', stored?.ContactId));
-    return stored;
-  });
+  const scope = (await matcher.learn(new Transaction(table), org, userId))?.IdentityScope;
+  const scrubRefusedPushes = async (): Promise<void> => {
+    if (scope) await scrubPushes(table, org, scope, (push) => matcher.concernsPush(push));
+  };
   if (progress.contactId === undefined) {
     await scrubHistory(table, org, progress, matcher);
-    await scrubRefusedPushes(table, org, user);
+    await scrubRefusedPushes();
     await dropTestSignIns(table, org, (connection, result) =>
-      matcher.concerns({ connection, federationId: result.nameId, cause: JSON.stringify(result) }),
+      matcher.concerns({ connection, federationId: result?.nameId, cause: JSON.stringify(result) }),
     );
-    progress.contactId = await removeRecords(table, org, userId, matcher);
+    progress.contactId = await inDirectory(table, org, async (changeSet, transaction) => {
+      await matcher.learn(transaction, org, userId);
+      return stagePersonRemoval(changeSet, transaction, org, userId);
+    });
   }
-  await Promise.all([
-    sweepUser(table, org, userId),
-    leaveGroups(table, org, userId),
-    scrubRefusedPushes(table, org, user),
-  ]);
+  await Promise.all([sweepUser(table, org, userId), leaveGroups(table, org, userId), scrubRefusedPushes()]);
   await scrubHistory(table, org, progress, matcher);
 }
 
@@ -202,17 +152,10 @@ export async function eraseUser(table: Table, org: string, reference: string): P
   throw noSuchRecord('User', reference);
 }
 
-/** Erases every user of an identity scope, and counts them. It throws `unfinished` if it has to be called again. */
-export async function eraseUsersOfScope(table: Table, org: string, scope: string): Promise<number> {
-  // A half-erased user may have left the scope already, so their progress is also stored under the scope's name. No
-  // user's ID or username starts with a space.
+/** Finishes the person at whom release 0.3 stopped erasing an identity scope, and says whether there was one. */
+export async function finishEarlierErasure(table: Table, org: string, scope: string): Promise<boolean> {
   const reference = ` scope ${scope}`;
   const begun = await readErasure(table, org, reference);
   if (begun) await runErasure(table, org, begun.userId, reference);
-  let erased = begun ? 1 : 0;
-  for await (const { Id } of usersOfScope(table, org, scope)) {
-    await runErasure(table, org, Id, reference);
-    erased++;
-  }
-  return erased;
+  return begun !== undefined;
 }

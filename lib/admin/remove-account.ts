@@ -19,7 +19,7 @@ export async function removeAccount(table: Table, org: string, reference: string
   }
   const some = contacts.map(({ Id }) => Id);
   throw new BrokerError(
-    `The account ${account.Id} has contacts, such as ${some.join(', ')}. Move them with "contact set", or remove them, first.`,
+    `The account ${account.Id} has contacts, such as ${some.join(', ')}. Move them to another account, or remove them, first.`,
     { code: 'in_use' },
   );
 }

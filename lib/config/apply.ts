@@ -1,4 +1,5 @@
 import { BrokerError } from '../base/errors.ts';
+import { inParallel } from '../base/parallel.ts';
 import {
   type Actor,
   changedKeys,
@@ -22,18 +23,22 @@ import {
   knowsAdminPart,
   pinsOf,
   setUp,
+  unparked,
   withAdminPart,
 } from '../model/ownership.ts';
 import type { Configuration, IdentityProvider } from '../model/settings.ts';
 import { setAuditDays } from '../store/audit/trail.ts';
+import { connectionIn } from '../store/config/customer-connections.ts';
 import { readEntries } from '../store/config/entries.ts';
 import { checkSize, type EntryChange, type EntryOutcome } from '../store/config/write-entries.ts';
 import type { Table } from '../store/table/table.ts';
-import type { Transaction } from '../store/table/transaction.ts';
+import { Transaction } from '../store/table/transaction.ts';
 import { ensureIndexed, reindex, writeEntries } from '../store/upgrade/reindex-entries.ts';
 import { withBackchannelGuard } from './checks/backchannel-uri.ts';
 import type { CheckedConnection } from './checks/check-connection.ts';
-import { removeClientSecret, revokeEndedCredentials } from './credentials.ts';
+import { checkCustomerRules, type WantedCustomers } from './checks/customer-rules.ts';
+import { removeClientSecret } from './credentials.ts';
+import { prepareCredentials, revokeEndedCredentials } from './ended-credentials.ts';
 import { indexChangedExternalIds } from './external-ids.ts';
 import { type ResolveOptions, resolveIdps, type WantedIdp } from './file/resolve-idp.ts';
 import { withIssuerGuard } from './protocols/oidc.ts';
@@ -43,11 +48,15 @@ import { listed } from './warnings/entry-warnings.ts';
 
 type State = EntryState | undefined;
 
+const CHECKS_AT_ONCE = 25;
+
 /** One entry of the configuration that is being applied. */
 interface Wanted extends EntryName {
   readonly declared: Declared;
   /** The entry gives its own ID as its identity scope, and so asks for the people who are in it. */
   readonly namesOwnScope?: boolean;
+  /** The customer whom a connection names. That is no part of `declared`, since no deploy or pin takes it back. */
+  readonly customer?: string;
   /** The entry as the stack declared it before this deploy. */
   readonly previous?: Declared;
 }
@@ -65,8 +74,6 @@ export interface ApplyOptions extends ResolveOptions {
   readonly previous?: Configuration;
   /** The caller says that a connection is for the people whom a removed one with its ID has left. */
   readonly keepsUsers?: boolean;
-  /** The identity scope for a new connection whose entry names none. */
-  readonly assignedScope?: string;
   /** Runs inside each entry's commit, and throws to refuse it. */
   readonly guard?: (outcome: EntryOutcome, transaction: Transaction) => Promise<void>;
 }
@@ -87,18 +94,24 @@ export interface ApplyResult {
 function entriesOf(configuration: Configuration | undefined): Wanted[] {
   return ENTRY_KINDS.flatMap((kind) =>
     (configuration?.[`${kind}s`] ?? []).map((checked) => {
-      const { namesOwnScope, ...declared } = checked as CheckedConnection;
-      return { kind, id: declared.id, declared, namesOwnScope };
+      const { namesOwnScope, customer, ...declared } = checked as CheckedConnection;
+      return { kind, id: declared.id, declared, namesOwnScope, customer };
     }),
   );
 }
 
-function summary({ kind, id, before, after }: EntryOutcome, lost: Map<string, string[]>): AppliedEntry[] {
+function summary(
+  { kind, id, before, after }: EntryOutcome,
+  lost: Map<string, string[]>,
+  customers: WantedCustomers,
+): AppliedEntry[] {
   const old = before?.value;
   const next = after?.value;
   const losesAccess = kind === 'client' && lost.get(id)?.length ? lost.get(id) : undefined;
   if (!next) return old ? [{ kind, id, action: 'removed', losesAccess }] : [];
   const keys = old && changedKeys(declaredOf(old), declaredOf(next));
+  if (isConnection(old) && customers.has(id) && (customers.get(id) ?? undefined) !== old.customer)
+    keys?.push('customer');
   return [{ kind, id, action: !keys ? 'created' : keys.length > 0 ? 'updated' : 'unchanged', keys, losesAccess }];
 }
 
@@ -131,7 +144,6 @@ function withFetchedIdp(declared: Declared, current: State, fetched: IdentityPro
 /** The scope that a connection has in place of its ID, by the rule in model/identity-scope.ts. */
 function scopeToAssign(entry: Wanted, resolved: Declared, current: State, options: ApplyOptions): string | undefined {
   if (!isConnection(resolved) || entry.namesOwnScope) return undefined;
-  if (options.assignedScope) return options.assignedScope;
   if (!isSuccessor(current, resolved)) return keptScope(current, resolved);
   if (options.keepsUsers) return current?.assignedScope;
   // The API refuses another IdP in a used scope, and has its caller choose. A draft has no IdP to ask about.
@@ -152,7 +164,8 @@ function ownedState(
   return edited(current, hasAdminPart ? resolved : withAdminPart(resolved, current), options.owner);
 }
 
-function nextState(entry: Wanted, current: State, idp: IdentityProvider | undefined, options: ApplyOptions): State {
+function nextState(entry: Wanted, stored: State, idp: IdentityProvider | undefined, options: ApplyOptions): State {
+  const current = options.owner === 'stack' ? unparked(stored, inScope(entry.declared, stored?.assignedScope)) : stored;
   const resource = options.owner === 'stack' && current?.stack?.resource;
   if (resource) throw new BrokerError(`The ${nameOfEntry(entry)} belongs to the BrokerClient ${resource}.`);
   const resolved = isClient(entry.declared)
@@ -178,11 +191,20 @@ function predict(changes: readonly PureChange[], stored: readonly State[]): Entr
 
 const actorOf = ({ owner, actor }: ApplyOptions): Actor => actor ?? { type: owner === 'stack' ? 'stack' : 'command' };
 
-/** Commits the writes and then the removals, and ends the credentials of whatever was removed or moved. */
+/**
+ * A connection that names no customer keeps its own, unless its entry was made from the stored one, which named them.
+ */
+function wantedCustomers(wanted: readonly Wanted[], { exact }: ApplyOptions): WantedCustomers {
+  const naming = wanted.filter(({ kind, customer }) => kind === 'connection' && (customer || exact));
+  return new Map(naming.map(({ id, customer }) => [id, customer ?? null]));
+}
+
+/** Commits the writes and then the removals, and ends the credentials of whatever has moved. */
 async function commit(
   table: Table,
   writes: readonly PureChange[],
   removals: readonly PureChange[],
+  customers: WantedCustomers,
   options: ApplyOptions,
 ): Promise<EntryOutcome[]> {
   const { owner, guard } = options;
@@ -191,18 +213,20 @@ async function commit(
     ({ kind, id, decide }): EntryChange => ({
       kind,
       id,
+      customer: kind === 'connection' ? customers.get(id) : undefined,
       async decide(before, transaction) {
         const after = decide(before);
+        await checkCustomerRules(table, transaction, { kind, id, before, after }, customers);
         await guard?.({ kind, id, before, after }, transaction);
         return after;
       },
     }),
   );
   const outcomes = await writeEntries(table, [...guarded, ...removals], actor);
-  for (const outcome of outcomes) {
-    await revokeEndedCredentials(table, outcome, actor);
+  for (const { kind, id, before, after } of outcomes) {
+    const [old, next] = [connectionIn(before), connectionIn(after)];
+    if (old && next && old.incarnation !== next.incarnation) await revokeEndedCredentials(table, id, actor);
     // A deploy leaves the client's secret, because its rollback would bring the client back.
-    const { kind, id, after } = outcome;
     if (kind === 'client' && !after?.value && owner !== 'stack') await removeClientSecret(table, id, actor);
   }
   return outcomes;
@@ -220,7 +244,7 @@ export async function applyEntries(
   const wanted = entriesOf(configuration).map((entry) => ({ ...entry, previous: previous.get(nameOfEntry(entry)) }));
   const stored = await readEntries(table, wanted);
 
-  // Fetching and the size check come before the first write, so that their failure leaves nothing half applied.
+  // Fetching and these checks come before the first write, so that their failure leaves nothing half applied.
   const warnings: string[] = [];
   const sources = wanted.flatMap((entry, index) => metadataToFetch(entry, stored[index], owner));
   const idps = await resolveIdps(sources, options, (warning) => warnings.push(warning));
@@ -230,13 +254,16 @@ export async function applyEntries(
   }));
   const expected = predict(writes, stored);
   for (const outcome of expected) checkSize(outcome, outcome.after);
+  const customers = wantedCustomers(wanted, options);
+  const reader = new Transaction(table);
+  await inParallel(expected, CHECKS_AT_ONCE, (outcome) => checkCustomerRules(table, reader, outcome, customers));
   const pruning = prune && owner !== 'api' ? await planPrune(table, owner, expected, previous) : undefined;
   const removals = pruning?.changes ?? [];
 
   if (!dryRun && configuration.auditDays) await setAuditDays(table, configuration.auditDays, actorOf(options));
-  const outcomes = dryRun
-    ? [...expected, ...predict(removals, await readEntries(table, removals))]
-    : await commit(table, writes, removals, options);
+  const predicted = [...expected, ...predict(removals, await readEntries(table, removals))];
+  for (const outcome of dryRun ? [] : predicted) await prepareCredentials(table, outcome, actorOf(options));
+  const outcomes = dryRun ? predicted : await commit(table, writes, removals, customers, options);
 
   // An entry that pruning left in place is not reported.
   const reported = outcomes.filter(({ after }, index) => index < wanted.length || !after?.value);
@@ -245,7 +272,7 @@ export async function applyEntries(
   if (!dryRun) warnings.push(...(await indexChangedExternalIds(table, outcomes, owner)));
   return {
     outcomes,
-    entries: reported.flatMap((outcome) => summary(outcome, lost)),
+    entries: reported.flatMap((outcome) => summary(outcome, lost, customers)),
     warnings: [...warnings, ...(pruning?.warnings ?? []), ...consequences],
   };
 }

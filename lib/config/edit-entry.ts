@@ -13,8 +13,10 @@ import {
 } from '../model/entries.ts';
 import { removed, withHold } from '../model/ownership.ts';
 import type { Configuration, Connection, IdentityProvider } from '../model/settings.ts';
-import { noSuchEntry } from '../store/config/configuration.ts';
+import { isId } from '../model/settings.ts';
+import { noSuchEntry, readSetting } from '../store/config/configuration.ts';
 import { readEntry } from '../store/config/entries.ts';
+import { readIdpSecret } from '../store/config/idp-secrets.ts';
 import type { EntryOutcome } from '../store/config/write-entries.ts';
 import type { Table } from '../store/table/table.ts';
 import { Transaction } from '../store/table/transaction.ts';
@@ -22,7 +24,8 @@ import { ensureIndexed, writeEntries } from '../store/upgrade/reindex-entries.ts
 import { applyEntries } from './apply.ts';
 import { checkDomains, checkReferences, checkUnused } from './checks/conflicts.ts';
 import { checkUsersStay, mayLeavePeople, movesByEmail } from './checks/used-scopes.ts';
-import { removeClientSecret, revokeEndedCredentials } from './credentials.ts';
+import { removeClientSecret } from './credentials.ts';
+import { revokeEndedCredentials } from './ended-credentials.ts';
 import { etagOf, fileForm } from './file/file-form.ts';
 import { invalidEntry, loadEntry, referredTo } from './file/load-entry.ts';
 import { isMapping, patchedEntry } from './file/merge-patch.ts';
@@ -33,6 +36,8 @@ import type { ConfigurationEntries } from './file/schema.ts';
 export interface Editor extends Pick<FetchPolicy, 'allowLoopbackHttp'> {
   readonly table: Table;
   readonly actor: Actor;
+  /** Runs before a customer takes an account that exists already, or changes their external ID. It throws to refuse. */
+  readonly beforeReassigning?: (field: 'accountId' | 'accountNumber' | 'externalId') => void;
 }
 
 export interface Precondition {
@@ -60,12 +65,13 @@ interface SaveExtras {
   readonly base?: EntryOf[EntryKind];
   /** The IdP to store as it is, without fetching its metadata. */
   readonly idp?: IdentityProvider;
-  readonly assignedScope?: string;
-  /** Runs before the commit, and throws to refuse it. */
-  readonly check?: (outcome: EntryOutcome) => Promise<void>;
+  /** Stages more in the entry's own commit. */
+  readonly stage?: (transaction: Transaction) => Promise<void>;
 }
 
 class ChangedMeanwhile extends Error {}
+
+const editedPart = (value: EntryOf[EntryKind]): unknown => [declaredOf(value), isConnection(value) && value.customer];
 
 function checkPrecondition(
   name: EntryName,
@@ -99,9 +105,18 @@ export async function checkOrUndo(
     const { kind, id, before, after } = outcome;
     const decide = (now: EntryState | undefined): EntryState | undefined =>
       isDeepStrictEqual(now, after) ? before : now;
-    await writeEntries(table, [{ kind, id, decide }], actor);
+    const customer = isConnection(before?.value) ? (before.value.customer ?? null) : undefined;
+    await writeEntries(table, [{ kind, id, decide, customer }], actor);
     throw error;
   }
+}
+
+/** Checks a stored entry for what its commit could not guard against. */
+export function checkCommitted(editor: Editor, outcome: EntryOutcome): Promise<void> {
+  const { table } = editor;
+  return checkOrUndo(editor, outcome, async () => {
+    await Promise.all([checkReferences(table, outcome), checkDomains(table, new Transaction(table), outcome, true)]);
+  });
 }
 
 /** Checks and stores one entry. It throws `ChangedMeanwhile` if the `base` of a patch is no longer stored. */
@@ -110,7 +125,7 @@ async function save<K extends EntryKind>(
   name: EntryName & { kind: K },
   input: unknown,
   options: SaveOptions,
-  { base, idp, assignedScope, check }: SaveExtras = {},
+  { base, idp, stage }: SaveExtras = {},
 ): Promise<SavedEntry<K>> {
   const { table, actor, allowLoopbackHttp } = editor;
   if (options.existingUsers !== undefined && options.existingUsers !== 'keep')
@@ -125,21 +140,18 @@ async function save<K extends EntryKind>(
     publicOnly: true,
     exact: base !== undefined,
     keepsUsers: options.existingUsers === 'keep',
-    assignedScope,
     async guard(outcome, transaction) {
       const { before } = outcome;
       checkPrecondition(name, before, options);
-      if (base && !(before?.value && isDeepStrictEqual(declaredOf(before.value), declaredOf(base))))
+      if (base && !(before?.value && isDeepStrictEqual(editedPart(before.value), editedPart(base))))
         throw new ChangedMeanwhile();
       await checkDomains(table, transaction, outcome);
       if (!options.existingUsers && !movesByEmail(outcome)) await checkUsersStay(table, outcome);
-      await check?.(outcome);
+      await stage?.(transaction);
     },
   });
   const [outcome] = outcomes as [EntryOutcome];
-  await checkOrUndo(editor, outcome, async () => {
-    await Promise.all([checkReferences(table, outcome), checkDomains(table, new Transaction(table), outcome, true)]);
-  });
+  await checkCommitted(editor, outcome);
   const entry = fileForm(outcome.after?.value as EntryOf[K]);
   return { entry, etag: etagOf(entry), created: !outcome.before?.value, warnings: [...loaded.warnings, ...warnings] };
 }
@@ -150,9 +162,8 @@ export function putEntry<K extends EntryKind>(
   id: string,
   input: unknown,
   options: SaveOptions = {},
-  extras: Pick<SaveExtras, 'assignedScope' | 'check'> = {},
 ): Promise<SavedEntry<K>> {
-  return save(editor, { kind, id }, input, options, extras);
+  return save(editor, { kind, id }, input, options);
 }
 
 export async function patchEntry<K extends EntryKind>(
@@ -186,20 +197,29 @@ export async function saveTested(
   base: Connection,
   tested: Connection,
   options: SaveOptions,
+  stage?: SaveExtras['stage'],
 ): Promise<void> {
   const name = { kind: 'connection', id: base.id } as const;
-  const { idp: _, ...input } = fileForm<'connection'>(tested);
+  const { idp: _, ...input } = fileForm<'connection'>({ ...tested, customer: base.customer });
   try {
-    await save(editor, name, input, options, { base, idp: tested.idp });
+    await save(editor, name, input, options, { base, idp: tested.idp, stage });
   } catch (error) {
     if (!(error instanceof ChangedMeanwhile)) throw error;
     throw new BrokerError(`The ${nameOfEntry(name)} has changed since it was read.`, { code: 'stale' });
   }
 }
 
+/** Removes the credentials of an entry that is gone, and says whether there were any. */
+async function removeLeftovers({ table, actor }: Editor, kind: EntryKind, id: string): Promise<boolean> {
+  if (kind === 'org') return false;
+  const secret = await (kind === 'client' ? readSetting(table, 'clientSecret', id) : readIdpSecret(table, id));
+  if (kind === 'client') await removeClientSecret(table, id, actor);
+  return (kind === 'connection' && (await revokeEndedCredentials(table, id, actor))) || secret !== undefined;
+}
+
 /**
  * Removes an entry, unless another refers to it. Users, contacts and accounts stay. `leavesRecords` has a connection's
- * ID remembered as used, although its people have been erased.
+ * ID remembered as used, although its people have been erased. If it is cut short, a repeat removes what is left.
  */
 export async function removeEntry(
   editor: Editor,
@@ -210,6 +230,7 @@ export async function removeEntry(
 ): Promise<void> {
   const { table, actor } = editor;
   await ensureIndexed(table);
+  if (!(await readEntry(table, kind, id))?.value && isId(id) && (await removeLeftovers(editor, kind, id))) return;
   const decide = async (current: EntryState | undefined): Promise<EntryState | undefined> => {
     if (!current?.value) throw noSuchEntry(kind, id);
     checkPrecondition({ kind, id }, current, options);
@@ -219,8 +240,7 @@ export async function removeEntry(
   };
   const [outcome] = (await writeEntries(table, [{ kind, id, decide }], actor)) as [EntryOutcome];
   await checkOrUndo(editor, outcome, () => checkUnused(table, { kind, id }));
-  await revokeEndedCredentials(table, outcome, actor);
-  if (kind === 'client') await removeClientSecret(table, id, actor);
+  await removeLeftovers(editor, kind, id);
 }
 
 /** Sets or lifts an operator's hold on a connection. No `apply`, deploy or API write lifts it. */

@@ -2,6 +2,7 @@ import { readAudit } from '../admin/audit.ts';
 import { invalidField } from '../base/errors.ts';
 import { quote } from '../base/text.ts';
 import type { AuditPage, AuditQuery } from '../model/audit.ts';
+import type { Customer } from '../model/customers.ts';
 import { ENTRY_KINDS, type EntryKind, type EntryOf } from '../model/entries.ts';
 import { ID_PATTERN } from '../model/settings.ts';
 import { auditedTable } from '../store/audit/record-changes.ts';
@@ -9,9 +10,20 @@ import { type Credential, revokeCredential } from '../store/config/credentials.t
 import { listEntries, pageEntries, readEntry } from '../store/config/entries.ts';
 import type { PageQuery } from '../store/records/record-pages.ts';
 import type { Table } from '../store/table/table.ts';
-import { type AddedCustomer, addCustomer } from './add-customer.ts';
 import { type ConnectionActivity, type ConnectionStatus, readStatus, statusOf } from './connection-status.ts';
 import { type ClientSecretOptions, createClientSecret, createCredential, listCredentials } from './credentials.ts';
+import {
+  type AddedConnection,
+  type AddedCustomer,
+  type AddOptions,
+  addConnection,
+  addCustomer,
+} from './customers/add.ts';
+import { getCustomer, listCustomers } from './customers/find.ts';
+import type { CustomerQuery, CustomerSettings, NewConnection, NewCustomer } from './customers/input.ts';
+import { putCustomer, type SavedCustomer } from './customers/put.ts';
+import { type RemovedCustomer, type RemoveOptions, removeCustomer } from './customers/remove.ts';
+import { setSuspended } from './customers/suspend.ts';
 import {
   type Editor,
   type Precondition,
@@ -25,9 +37,7 @@ import {
 import { etagOf, fileForm } from './file/file-form.ts';
 import type { ConfigurationEntries } from './file/schema.ts';
 import { type NewIdpSecret, type SecretStatus, secretStatus, setIdpSecret } from './idp-secret.ts';
-import type { NewCustomer } from './new-customer.ts';
 import { type ConnectionFilter, passesFilter, searchConnections } from './read-entries.ts';
-import { type RemovedCustomer, removeCustomer } from './remove-customer.ts';
 import { createSetupLink, type SetupLink, type SetupLinkOptions } from './setup-links.ts';
 
 export const MAX_PAGE = 200;
@@ -48,9 +58,24 @@ export type EntryPatch<T> = {
 /** A broker's orgs, connections, clients and credentials. Failures throw a `BrokerError` with a `code`. */
 export interface BrokerConfiguration {
   /** Creates a customer's account, a draft connection that can reach only that account, and a set-up link. */
-  addCustomer(customer: NewCustomer, options?: Pick<SetupLinkOptions, 'baseUrl'>): Promise<AddedCustomer>;
+  addCustomer(customer: NewCustomer, options?: AddOptions): Promise<AddedCustomer>;
+  /** Creates or updates a customer. It leaves omitted keys alone, and a repeat changes nothing. */
+  putCustomer(id: string, settings: CustomerSettings): Promise<SavedCustomer>;
+  getCustomer(id: string): Promise<Customer | undefined>;
+  /** Lists a page of customers, in the order of their IDs. Pass `next` as the `cursor` to go on. */
+  listCustomers(query?: CustomerQuery): Promise<{ items: Customer[]; next?: string }>;
+  /** Turns all of a customer's connections off, which ends their sessions. Their people stay. */
+  suspendCustomer(id: string): Promise<Customer>;
+  /** Turns a customer's connections on again. It lifts no operator's hold. */
+  resumeCustomer(id: string): Promise<Customer>;
+  /** Adds a draft connection for another of a customer's IdPs, with a set-up link. */
+  addCustomerConnection(
+    id: string,
+    connection: NewConnection,
+    options?: Pick<AddOptions, 'baseUrl'>,
+  ): Promise<AddedConnection>;
   /** Ends a customer's sessions, links and tokens, and frees their domains. `erase` also erases their people. */
-  removeCustomer(id: string, options?: { erase?: boolean }): Promise<RemovedCustomer>;
+  removeCustomer(id: string, options?: RemoveOptions): Promise<RemovedCustomer>;
   get<K extends EntryKind>(kind: K, id: string): Promise<{ entry: ConfigurationEntries[K]; etag: string } | undefined>;
   /**
    * Lists a page of entries, in the order of their IDs. Pass `next` as the `cursor` to go on. Connections can be
@@ -119,8 +144,15 @@ export function configurationOf(sharedTable: Table, caller: Omit<Editor, 'table'
   const table = auditedTable(sharedTable, actor);
   const editor = { ...caller, table };
   return {
-    addCustomer: (customer, { baseUrl } = {}) => addCustomer(editor, customer, baseUrl),
-    removeCustomer: (id, { erase } = {}) => removeCustomer(editor, id, erase === true),
+    addCustomer: (customer, options = {}) => addCustomer(editor, customer, options),
+    putCustomer: (id, settings) => putCustomer(editor, id, settings),
+    getCustomer: (id) => getCustomer(table, id),
+    listCustomers: (query = {}) => listCustomers(table, query),
+    suspendCustomer: (id) => setSuspended(editor, id, true),
+    resumeCustomer: (id) => setSuspended(editor, id, false),
+    addCustomerConnection: (id, connection, options = {}) => addConnection(editor, id, connection, options),
+    removeCustomer: (id, { erase, onProgress } = {}) =>
+      removeCustomer(editor, id, { erase: erase === true, onProgress }),
     async get(kind, id) {
       const value = (await readEntry(table, known(kind), id))?.value;
       const entry = value && fileForm(value);

@@ -15,6 +15,8 @@ export interface AuditEntry {
   readonly org?: string;
   /** The connection that was changed, or that the changed token or link belongs to. */
   readonly connection?: string;
+  /** The customer who was changed, or whom that connection belongs to. */
+  readonly customer?: string;
   /** The names of the configuration keys or record fields that changed. */
   readonly changedKeys?: readonly string[];
 }
@@ -24,6 +26,8 @@ export interface AuditQuery {
   readonly org?: string;
   /** Changes to this connection, to its tokens and links, and to its users. */
   readonly connection?: string;
+  /** Changes to this customer, to all their connections, and to their account and people. */
+  readonly customer?: string;
   /** Changes to this user and to their contact. It is an ID or a username. Only the ID finds an erased user. */
   readonly user?: string;
   readonly since?: Date;

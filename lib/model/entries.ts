@@ -26,7 +26,10 @@ export type Declared = Org | DeclaredConnection | Client;
 /** Who may prune an entry: a stack only its own, and nobody what came through the API or the library. */
 export type Owner = 'stack' | 'command' | 'api';
 
-/** Who made a change. `id` and `name` are those of the key or the link, never its secret. An operator's `id` is their user's. */
+/**
+ * Who made a change. `id` and `name` are those of the key or the link, never its secret. An operator's `id` is their
+ * user's.
+ */
 export interface Actor {
   readonly type:
     | 'stack'
@@ -55,10 +58,16 @@ export interface StackState {
   readonly pins: readonly string[];
   /** The `BrokerClient` that declares the entry, by its stack and logical ID. Otherwise the broker's stack does. */
   readonly resource?: string;
+  /** The pins within `allow`, while the entry is in its stored form. */
+  readonly fencePins?: readonly string[];
   /** An operator removed the entry, so no deploy brings it back. */
   readonly removed?: true;
   /** The stack no longer lists the entry, and a deploy has already warned that it stays. */
   readonly dropped?: true;
+  /**
+   * A connection that a deploy has dropped, as it was. A rollback brings it back until `until`, in epoch milliseconds.
+   */
+  readonly parked?: { readonly value: Connection; readonly admin?: AdminPart; readonly until: number };
   /** The metadata from earlier URLs, so that a rollback works even if its URL no longer does. */
   readonly formerIdps?: readonly IdentityProvider[];
 }
@@ -105,7 +114,10 @@ export const isClient = (value: Declared | undefined): value is Client =>
 /** A copy without undefined values, as it would come back from the table. */
 export const plain = <T>(value: T): T => JSON.parse(JSON.stringify(value));
 
-/** When a connection was first stored in its present identity scope, in epoch milliseconds. Its incarnation starts with that. */
+/**
+ * When a connection was first stored in its present identity scope, in epoch milliseconds. Its incarnation starts with
+ * that.
+ */
 export const bornAt = ({ incarnation = '' }: Connection): number => Number(/^(\d+)\./.exec(incarnation)?.[1] ?? 0);
 
 export const CONNECTION_STATES = ['enabled', 'disabled', 'held', 'draft'] as const;
@@ -118,7 +130,7 @@ const NO_IDP: IdentityProvider = { entityId: '', ssoUrls: {}, certificates: [], 
 
 export function declaredOf(value: EntryOf[EntryKind]): Declared {
   if (!isConnection(value)) return value;
-  const { draft, held, declaredEnabled, incarnation, move, idp, ...settings } = value;
+  const { draft, held, declaredEnabled, incarnation, move, customer, fromCustomer, idp, ...settings } = value;
   return { ...settings, enabled: declaredEnabled ?? settings.enabled, ...(!draft && { idp }) };
 }
 
@@ -129,6 +141,19 @@ export function storedOf(declared: Declared, held: boolean | undefined, incarnat
   const overridden = (held || !idp) && { enabled: false, declaredEnabled: declared.enabled };
   const state = { draft: idp ? undefined : true, held: held || undefined, incarnation } as const;
   return plain({ ...declared, idp: idp ?? NO_IDP, ...overridden, ...state });
+}
+
+/** The connection as part of a customer, or of none. It is off while that customer is suspended or being removed. */
+export function inCustomer(
+  connection: Connection,
+  { customer, fromCustomer }: Pick<Connection, 'customer' | 'fromCustomer'>,
+  held = connection.held === true,
+): Connection {
+  const { incarnation, move } = connection;
+  const alone = { ...(storedOf(declaredOf(connection), held, incarnation) as Connection), ...(move && { move }) };
+  if (!customer) return alone;
+  const off = fromCustomer?.stopped && { enabled: false, declaredEnabled: alone.declaredEnabled ?? alone.enabled };
+  return { ...alone, customer, fromCustomer, ...off };
 }
 
 export function changedKeys(before: object, after: object): string[] {

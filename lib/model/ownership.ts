@@ -1,11 +1,12 @@
 import { isDeepStrictEqual } from 'node:util';
 import { domainsOf } from './access.ts';
-import { type AdminPart, NO_ADDITIONS, remainingIn, withAdditions, withRolesFenced } from './admin-part.ts';
+import { type AdminPart, NO_ADDITIONS, remainingIn, withAdditions } from './admin-part.ts';
 import {
   changedKeys,
   type Declared,
   declaredOf,
   type EntryState,
+  inCustomer,
   isConnection,
   type Owner,
   plain,
@@ -43,6 +44,7 @@ type State = EntryState | undefined;
 type Fields = Readonly<Record<string, unknown>>;
 
 const MAX_FORMER_IDPS = 3;
+const PARKED_MS = 86_400_000;
 
 const isTexts = (value: unknown): value is string[] =>
   Array.isArray(value) && value.every((element) => typeof element === 'string');
@@ -55,11 +57,37 @@ export function sameSource(a: DeclaredConnection['idp'], b: DeclaredConnection['
   return a.metadataUrl === b.metadataUrl && (!a.entityId || !b.entityId || a.entityId === b.entityId);
 }
 
+const isFence = (pin: string): boolean => pin.startsWith('allow.');
+
+/** An entry's keys. Each list of a fence is a key of its own, such as `allow.emailDomains`. */
+function fieldsOf(entry: Declared): Fields {
+  const { allow = {}, ...fields } = entry as Declared & { allow?: object };
+  return { ...fields, ...Object.fromEntries(Object.entries(allow).map(([list, value]) => [`allow.${list}`, value])) };
+}
+
+/** Release 0.3 can only pin the whole of `allow`, so that is what it finds. The pins within it are stored beside. */
+export function storedPins(stack: StackState): StackState {
+  const fencePins = stack.pins.filter(isFence);
+  const others = stack.pins.filter((pin) => !isFence(pin));
+  return fencePins.length > 0 ? { ...stack, pins: [...others, 'allow'], fencePins } : stack;
+}
+
+/**
+ * The reverse of `storedPins`. Where release 0.3 pinned all of `allow`, the pins are where it differs from the stack's.
+ */
+export function usedPins({ fencePins, ...stack }: StackState, value: Declared | undefined): StackState {
+  if (!stack.pins.includes('allow')) return stack;
+  const within = fencePins ?? (value ? differences(stack.declared, value).filter(isFence) : []);
+  return { ...stack, pins: [...stack.pins.filter((pin) => pin !== 'allow'), ...within] };
+}
+
 /** Where two entries differ, written as pins are: `key`, or `key/element` for a list of texts. */
 export function differences(a: Declared, b: Declared): string[] {
-  return changedKeys(a, b).flatMap((key) => {
+  const both = [fieldsOf(a), fieldsOf(b)] as const;
+  return changedKeys(...both).flatMap((key) => {
     if (key === 'idp' && isConnection(a) && isConnection(b)) return sameSource(a.idp, b.idp) ? [] : [key];
-    const [old, next] = [a, b].map((entry) => (entry as object as Fields)[key] ?? []);
+    // A fence without a list sets no limit, which is not the same as an empty list.
+    const [old, next] = both.map((fields) => fields[key] ?? (isFence(key) ? undefined : []));
     if (!isTexts(old) || !isTexts(next)) return [key];
     const inOld = new Set(old);
     const inNext = new Set(next);
@@ -72,15 +100,18 @@ export function differences(a: Declared, b: Declared): string[] {
 /** Layer 3: the stack's entry, with the stored value of everything that is pinned. */
 function withPins(declared: Declared, current: State, pins: readonly string[]): Declared {
   if (!current?.value) return declared;
-  const stored = declaredOf(current.value) as object as Fields;
+  const stored = fieldsOf(declaredOf(current.value));
   const pinned = new Set(pins);
-  const merged: Record<string, unknown> = { ...declared };
+  const merged: Record<string, unknown> = { ...fieldsOf(declared) };
   for (const key of new Set(pins.map((pin) => pin.replace(/\/.*/s, '')))) {
     const isPinned = (element: string): boolean => pinned.has(`${key}/${element}`);
     const fromStack = textsIn(merged[key]).filter((element) => !isPinned(element));
     merged[key] = pinned.has(key) ? stored[key] : [...fromStack, ...textsIn(stored[key]).filter(isPinned)];
   }
-  return plain(merged as object as Declared);
+  const keys = Object.entries(merged);
+  const lists = keys.filter(([key]) => isFence(key)).map(([key, value]) => [key.replace('allow.', ''), value]);
+  const allow = isConnection(declared) ? Object.fromEntries(lists) : undefined;
+  return plain({ ...Object.fromEntries(keys.filter(([key]) => !isFence(key))), allow } as object as Declared);
 }
 
 /** What the stack last declared, with the pins. Release 0.1 stored neither, so its stack entries count as unchanged. */
@@ -125,8 +156,7 @@ function adminPartIn(declared: Declared, current: State): AdminPart | undefined 
 }
 
 /** The state to store for `declared`. The hold (layer 4), the incarnation and an assigned scope carry over. */
-function stateOf(current: State, given: Declared, owner: Owner, stack: StackState | undefined): EntryState {
-  const declared = isConnection(given) ? withRolesFenced(given, current?.admin?.roles) : given;
+function stateOf(current: State, declared: Declared, owner: Owner, stack: StackState | undefined): EntryState {
   const incarnation = isConnection(current?.value) ? current.value.incarnation : undefined;
   const formerTrust = isConnection(declared) && !declared.idp ? trustOf(current) : undefined;
   const admin = adminPartIn(declared, current);
@@ -166,7 +196,12 @@ function pinsAfterEdit(current: State, stackState: StackState, declared: Declare
 export function edited(current: State, declared: Declared, by: 'command' | 'api'): EntryState {
   const owner = current?.value && current.owner !== 'stack' ? current.owner : by;
   const stackState = stackStateOf(current);
-  const stack = stackState && { ...stackState, pins: pinsAfterEdit(current, stackState, declared), removed: undefined };
+  const stack = stackState && {
+    ...stackState,
+    pins: pinsAfterEdit(current, stackState, declared),
+    removed: undefined,
+    parked: undefined,
+  };
   return stateOf(current, declared, owner, stack);
 }
 
@@ -187,6 +222,14 @@ function formerIdps(current: State, idp?: DeclaredConnection['idp']): IdentityPr
   return others.length > 0 ? others.slice(0, MAX_FORMER_IDPS) : undefined;
 }
 
+/** The connection that a deploy dropped, if a deploy declares the very same one again in time. Otherwise `current`. */
+export function unparked(current: State, declared: Declared): State {
+  if (current?.value || !current?.stack?.parked) return current;
+  const { parked, ...stack } = current.stack;
+  if (Date.now() >= parked.until || !isDeepStrictEqual(stack.declared, declared)) return current;
+  return { value: parked.value, admin: parked.admin, owner: 'stack', stack, assignedScope: current.assignedScope };
+}
+
 /** The state after a deploy. An operator's removal stands. `fetched` is `declared` with its metadata. */
 export function deployed(current: State, declared: Declared, fetched: Declared, previous = declared): EntryState {
   if (current?.stack?.removed) return current;
@@ -202,8 +245,13 @@ export function removed(current: State, by: 'stack' | 'prune' | 'name', hasUsers
   const stackState = stackStateOf(current);
   const marks = by === 'stack' ? {} : { removed: true as const };
   const left = hasUsers ? storedConnection(current) : undefined;
+  const { value, admin } = current;
+  const parked =
+    by === 'stack' && isConnection(value)
+      ? { value: inCustomer(value, {}), admin, until: Date.now() + PARKED_MS }
+      : undefined;
   const remains = plain({
-    stack: stackState && { ...stackState, ...marks, pins: [], formerIdps: formerIdps(current) },
+    stack: stackState && { ...stackState, ...marks, parked, pins: [], formerIdps: formerIdps(current) },
     wasHeld: (by !== 'name' && isHeld(current)) || undefined,
     formerTrust: left && trustOf(current),
     formerHome: left && { org: left.org, identityScope: left.identityScope },

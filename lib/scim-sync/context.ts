@@ -29,7 +29,7 @@ export async function openPush(broker: Broker, connectionId: string, secret: str
   if (!credential || connection?.id !== connectionId)
     return refuse(401, "Send the connection's SCIM token as a bearer token.");
   // A draft accepts pushes, so that its people can arrive before anyone signs in.
-  if (connection.held || !(connection.declaredEnabled ?? connection.enabled))
+  if (connection.held || connection.fromCustomer?.stopped || !(connection.declaredEnabled ?? connection.enabled))
     refuse(403, 'The connection is disabled.');
   const org = await broker.org(connection.org);
   const url = `${broker.baseUrl}/scim/v2/${connection.id}`;

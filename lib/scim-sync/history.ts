@@ -30,7 +30,7 @@ export function recordRefusal(push: Push, { resourceId, userName, cause, ...rest
     userName: name,
     cause: shorten(cause, 2000),
   });
-  return recordRefusedPush(push.table.until(Date.now() + RECORDING_TIME_MS), push.connection.identityScope, refused);
+  return recordRefusedPush(push.table.until(Date.now() + RECORDING_TIME_MS), push.connection, refused);
 }
 
 const placeOf = ({ time, id }: Pick<PushRecord, 'time' | 'id'>): string => `${time}#${id}`;

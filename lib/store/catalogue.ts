@@ -47,6 +47,7 @@ const CHANGE: Access = { read: [...EDITORS, 'refresh'], write: [...EDITORS, 'ref
 /** A login leaves an audit entry when it relinks a user. */
 const AUDITED: readonly FunctionName[] = [...EDITORS, 'refresh', 'acs'];
 const AUDIT: Access = { read: AUDITED, query: ['api'], write: AUDITED };
+const CUSTOMER: Access = { read: EDITORS, query: ['api'], write: EDITORS };
 
 const entryIndex = (...others: FunctionName[]): Declaration => ({
   access: { read: EDITORS, query: ['api', 'setup', ...others], write: EDITORS },
@@ -198,6 +199,23 @@ export const ITEMS = {
     expires: after('the history drops it'),
   }),
 
+  /** A customer, and the last one with that ID who was removed, whose people can still be erased. */
+  customer: kind('customer#id#{id}', 'customer', { access: CUSTOMER }),
+  removedCustomer: kind('customer#id#{id}', 'removed', { access: CUSTOMER }),
+  /** The unique key of a customer's external ID or account. */
+  customerKey: kind('customer#key#{hash}', 'key', { access: CUSTOMER }),
+  /** Names the customer of an identity scope or an account. It outlasts them, since events follow a little later. */
+  ownerIndex: kind('customer#owner#{hash}', 'owner', {
+    access: CUSTOMER,
+    expires: after("the customer's removal", DAY),
+  }),
+  /** Lists a customer under their state, and under `all`. */
+  customerIndex: kind('customer#list#{state}', '{id}', { access: CUSTOMER }),
+  /** What a connection keeps of its customer. It is beside the entry, from which release 0.3 would drop it. */
+  connectionCustomer: kind('entry#connection#{id}', 'customer', { access: CONNECTION }),
+  /** One slot of the gate that keeps a customer's removal apart from the commits that add somebody. */
+  customerGate: kind('match#~customer#{hash}', '{slot}', { access: MATCH, expires: after('its write', DAY) }),
+
   /** An org, connection or client as requests read it, with what operators changed against the stack. */
   orgEntry: kind('entry#org#{id}', 'entry', { access: { ...ENTRY, read: [...ENTRY_READERS, 'scim'] } }),
   connectionEntry: kind('entry#connection#{id}', 'entry', { access: CONNECTION }),
@@ -286,8 +304,12 @@ export const ITEMS = {
   auditEntry: kind('change#audit#{list}', '{auditId}', { access: AUDIT, expires: after('that number of days') }),
   auditDays: kind('change#audit#retention', 'days', { access: AUDIT }),
 
-  /** How far `upgrade/` has come with what earlier releases stored: entries, index items and SCIM's user lists. */
+  /**
+   * How far `upgrade/` has come with what earlier releases stored: entries, customers, index items and SCIM's user
+   * lists.
+   */
   entriesIndexed: kind('entry#all', 'indexed', { access: ENTRY }),
+  customersAdopted: kind('entry#all', 'customers', { access: ENTRY }),
   indexBuild: kind('entry#all', 'lookups', { access: ENTRY }),
   userSweep: kind('scim#{org}#sweep', 'sweep', { access: SCIM }),
 };

@@ -15,10 +15,10 @@ function inBrief({ time, actor, action, target, org, changedKeys }: AuditEntry):
 }
 
 async function audit(options: Options): Promise<void> {
-  const { org, connection, user, since, limit } = options;
+  const { org, connection, customer, user, since, limit } = options;
   const { configuration } = await openConfiguration(options);
   const { items, isCut } = await readPages(limit, MAX_AUDIT_PAGE, (page) =>
-    configuration.audit({ org, connection, user, since, ...page }),
+    configuration.audit({ org, connection, customer, user, since, ...page }),
   );
   const cut = isCut ? [`These are the newest ${items.length}. --limit shows more.`] : [];
   report(options, items, () => (items.length > 0 ? [...columns(items.map(inBrief)), ...cut] : ['No changes.']));
@@ -28,6 +28,7 @@ export function addAudit(program: Command): void {
   verb(program, 'audit', 'list who changed what, newest first')
     .option('--org <id>', 'only changes in this org')
     .option('--connection <id>', 'only changes to this connection, its tokens and links, and its users')
+    .option('--customer <id>', 'only changes to this customer, their connections, their account and their people')
     .option('--user <user>', 'only changes to this user and their contact, by ID or username')
     .addOption(sinceOption())
     .addOption(limitOption())

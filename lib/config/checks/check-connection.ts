@@ -20,7 +20,7 @@ function checkPermissionSets(input: Input, org: Org, report: Report): void {
       const place = report.at('permissionSetsByGroup', group, index);
       const set = findPermissionSet(org, name);
       if (!set) place.add(notAPermissionSet(name));
-      else if (!mayGrant(org, input, set))
+      else if (!mayGrant(org, input, set) && (input.allow.permissionSets || !input.customer))
         place.warn(`${quote(name)} is outside allow.permissionSets, so it is never granted`);
     }
   }
@@ -38,7 +38,9 @@ function checkRelinking({ relinkByEmailUntil: until, allow, console: roles }: In
   if (roles) report.add("cannot be used with console, since an email must not be enough to take an operator's user");
 }
 
-/** `namesOwnScope` marks an entry that gives its own ID as its identity scope, which otherwise looks like the default. */
+/**
+ * `namesOwnScope` marks an entry that gives its own ID as its identity scope, which otherwise looks like the default.
+ */
 export type CheckedConnection = ConnectionSettings & { readonly namesOwnScope?: true };
 
 /** Checks a connection against its org, and gives every field its stored spelling. */

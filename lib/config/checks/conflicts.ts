@@ -98,11 +98,15 @@ const REFERRERS: Record<EntryName['kind'], { kind: 'connection' | 'client'; rela
 export async function checkUnused(table: Table, name: EntryName): Promise<void> {
   const { kind, relations } = REFERRERS[name.kind];
   const ids = (await Promise.all(relations.map((relation) => referrers(table, relation, name.id, 20)))).flat();
-  const users = (await readValues(table, kind, ids))
-    .filter((value) => referencesOf(value).some((other) => nameOfEntry(other) === nameOfEntry(name)))
-    .map(({ id }) => id);
+  const users = (await readValues(table, kind, ids)).filter((value) =>
+    referencesOf(value).some((other) => nameOfEntry(other) === nameOfEntry(name)),
+  );
   if (users.length === 0) return;
-  const which = `${kind}${users.length > 1 ? 's' : ''} ${listed(users.slice(0, 5))}${users.length > 5 ? ' and others' : ''}`;
+  const named = users.slice(0, 5).map((user) => {
+    const customer = isConnection(user) ? user.customer : undefined;
+    return customer ? `${user.id} (of the customer ${customer})` : user.id;
+  });
+  const which = `${kind}${users.length > 1 ? 's' : ''} ${listed(named)}${users.length > 5 ? ' and others' : ''}`;
   throw new BrokerError(`The ${nameOfEntry(name)} is in use by the ${which}. Change or remove those first.`, {
     code: 'in_use',
   });

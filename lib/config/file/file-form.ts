@@ -16,6 +16,7 @@ export function ordered(value: unknown): unknown {
 
 export function fileForm<K extends EntryKind>(value: EntryOf[K]): ConfigurationEntries[K] {
   const own = isConnection(value) && {
+    customer: value.customer,
     idp: value.draft ? undefined : protocolOf(value.idp).fileForm(value.idp),
     // The default scope is left out, so that a copy of this entry under another ID does not share its users.
     identityScope: value.identityScope === value.id ? undefined : value.identityScope,

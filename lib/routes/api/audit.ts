@@ -13,12 +13,14 @@ const auditEntrySchema = z.object({
   target: z.object({ type: z.string(), id: z.string() }),
   org: optionalText,
   connection: optionalText,
+  customer: optionalText,
   changedKeys: z.array(z.string()).optional().describe('The names of the keys or fields that changed.'),
 });
 
 const auditQuery = z.object({
   org: optionalText,
   connection: optionalText.describe('Changes to this connection, its tokens and links, and its users.'),
+  customer: optionalText.describe('Changes to this customer, their connections, their account and their people.'),
   user: optionalText.describe('Changes to this user and their contact, by ID or username.'),
   since: z.iso.datetime({ offset: true, error: 'must be an instant like 2026-01-31T09:30:00Z' }).optional(),
   cursor: optionalText,

@@ -11,6 +11,9 @@ export const auditList = {
   all: 'all',
   org: (org: string): string => `org#${digest(org)}`,
   connection: (id: string): string => `connection#${digest(id)}`,
+  customer: (id: string): string => `customer#${digest(id)}`,
+  /** An account's own changes, and those of its contacts. */
+  account: (org: string, id: string): string => `account#${digest(org, id)}`,
   /** Users belong to an identity scope and not to a connection, so this list leads from a connection to its users. */
   scope: (org: string, scope: string): string => `scope#${digest(org, scope)}`,
   record: (kind: RecordKind, id: string): string => `record#${digest(kind, id)}`,

@@ -39,12 +39,18 @@ function describe({ before, after }: RecordChange): { action: string; changedKey
   return { action: 'updated', changedKeys };
 }
 
-/** No filter names an account, so only a user and a contact have a list of their own. */
+/** The lists that the filter by user reads. */
 const recordLists = ({ kind, id }: RecordChange): string[] => (kind === 'Account' ? [] : [auditList.record(kind, id)]);
 
 function scopeLists({ org, before, after }: RecordChange): string[] {
   const scopes = new Set([before?.IdentityScope, after?.IdentityScope]);
   return [...scopes].flatMap((scope) => (scope ? [auditList.scope(org, String(scope))] : []));
+}
+
+/** An account's removal is left out, since its commit has no room, and a customer's account cannot be removed. */
+function accountLists({ org, kind, id, before, after }: RecordChange): string[] {
+  const accounts = new Set(kind === 'Account' ? [after && id] : [before?.AccountId, after?.AccountId]);
+  return [...accounts].flatMap((account) => (account ? [auditList.account(org, String(account))] : []));
 }
 
 function stageRecordEntry(
@@ -54,7 +60,7 @@ function stageRecordEntry(
   what = describe(change),
 ): Promise<void> {
   const { org, kind, id } = change;
-  const ownLists = [...recordLists(change), ...scopeLists(change)];
+  const ownLists = [...recordLists(change), ...scopeLists(change), ...accountLists(change)];
   return stageAuditEntry(transaction, { type: kind.toLowerCase(), id, org, actor, ...what }, { ownLists });
 }
 

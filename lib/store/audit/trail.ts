@@ -10,7 +10,7 @@ import { atomically, type Transaction } from '../table/transaction.ts';
 import { auditList, isSharded, keyInList, partitionsOf } from './lists.ts';
 
 /** A change as its operation knows it. */
-export interface AuditedChange extends Pick<AuditEntry, 'actor' | 'org' | 'connection' | 'changedKeys'> {
+export interface AuditedChange extends Pick<AuditEntry, 'actor' | 'org' | 'connection' | 'customer' | 'changedKeys'> {
   readonly type: string;
   readonly action: string;
   readonly id: string;
@@ -44,8 +44,8 @@ async function retentionDays(transaction: Transaction): Promise<number> {
 }
 
 /**
- * Adds a change to the trail, in the change's own commit. It takes one item for the whole trail, one each for the org
- * and the connection, and one for each of `ownLists`. With `onlyOwnLists` it takes only those last ones.
+ * Adds a change to the trail, in the change's own commit. It takes one item for the whole trail, one each for the org,
+ * the connection and the customer, and one for each of `ownLists`. With `onlyOwnLists` it takes only those last ones.
  */
 export async function stageAuditEntry(
   transaction: Transaction,
@@ -64,6 +64,7 @@ export async function stageAuditEntry(
   const lists = [auditList.all, ...ownLists];
   if (audit.org) lists.push(auditList.org(audit.org));
   if (audit.connection) lists.push(auditList.connection(audit.connection));
+  if (audit.customer) lists.push(auditList.customer(audit.customer));
   const expiresAt = epochSeconds(now.getTime() + (await retentionDays(transaction)) * 86_400_000);
   for (const list of onlyOwnLists ? ownLists : lists)
     transaction.put(keyInList(list, audit.id), { audit, lists, expiresAt });

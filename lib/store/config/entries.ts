@@ -5,11 +5,12 @@ import {
   type EntryName,
   type EntryOf,
   type EntryState,
+  inCustomer,
   isConnection,
   type Owner,
 } from '../../model/entries.ts';
-import { deployed, edited, removed } from '../../model/ownership.ts';
-import { isId } from '../../model/settings.ts';
+import { deployed, edited, removed, storedPins, usedPins } from '../../model/ownership.ts';
+import { type Connection, isId } from '../../model/settings.ts';
 import { ITEMS } from '../catalogue.ts';
 import { type Item, type ItemKey, nameOfItem } from '../table/items.ts';
 import type { Table } from '../table/table.ts';
@@ -35,11 +36,17 @@ export interface EntryItem extends Item {
   readonly incarnation?: string;
   /** Set if the entry had too many index items for one commit, so that some may not be written yet. */
   readonly unsettled?: true;
+  /** An entry without this may hold a customer of release 0.3, which also drops it when it writes. */
+  readonly knowsCustomers?: true;
 }
+
+/** A connection's customer. It counts only for the incarnation that it names. */
+export interface CustomerItem extends Item, Pick<Connection, 'customer' | 'fromCustomer' | 'incarnation' | 'held'> {}
 
 export interface Copies {
   readonly listed?: ListedItem;
   readonly item?: EntryItem;
+  readonly ofCustomer?: CustomerItem;
 }
 
 export interface StoredEntry<K extends EntryKind> extends EntryState<K> {
@@ -49,6 +56,38 @@ export interface StoredEntry<K extends EntryKind> extends EntryState<K> {
 export const listPartition = (kind: EntryKind): string => ITEMS[`${kind}Copy`].partition({});
 export const listedKey = ({ kind, id }: EntryName): ItemKey => ITEMS[`${kind}Copy`].key({ id });
 export const entryKey = ({ kind, id }: EntryName): ItemKey => ITEMS[`${kind}Entry`].key({ id });
+
+export const customerItemKey = (id: string): ItemKey => ITEMS.connectionCustomer.key({ id });
+
+const keysOf = (name: EntryName): ItemKey[] => [
+  listedKey(name),
+  entryKey(name),
+  ...(name.kind === 'connection' ? [customerItemKey(name.id)] : []),
+];
+
+/**
+ * The state as it is stored, which release 0.3 can read and edit. That release knows no customers, so the connection of
+ * one who is suspended is stored as held, and the operator's own hold is kept with the customer.
+ */
+export function storedForm(state: EntryState): EntryState {
+  const { value, stack } = state;
+  const held = isConnection(value) && (value.held || value.fromCustomer?.stopped !== undefined);
+  return {
+    ...state,
+    ...(isConnection(value) && value.customer && { value: inCustomer(value, {}, held) }),
+    ...(stack && { stack: storedPins(stack) }),
+  };
+}
+
+/** The reverse of `storedForm`. */
+export function usedForm(state: EntryState | undefined, ofCustomer: CustomerItem | undefined): EntryState | undefined {
+  if (!state) return undefined;
+  const { value, stack } = state;
+  const used = stack ? { ...state, stack: usedPins(stack, value) } : state;
+  if (!ofCustomer || !isConnection(value) || value.incarnation !== ofCustomer.incarnation) return used;
+  const { held } = ofCustomer.fromCustomer?.stopped ? ofCustomer : value;
+  return { ...used, value: inCustomer(value, ofCustomer, held === true) };
+}
 
 export const agree = ({ listed, item }: Copies): boolean => listed?.rev === item?.listedRev;
 
@@ -63,7 +102,9 @@ export function listedForm(value: EntryOf[EntryKind]): EntryOf[EntryKind] {
   return publicOnly ? { ...settings, idp } : settings;
 }
 
-export function stateIn(copies: Copies): EntryState | undefined {
+export const stateIn = (copies: Copies): EntryState | undefined => usedForm(latestOf(copies), copies.ofCustomer);
+
+function latestOf(copies: Copies): EntryState | undefined {
   const { listed, item } = copies;
   const state = item?.state;
   if (agree(copies)) return state;
@@ -78,14 +119,17 @@ export function stateIn(copies: Copies): EntryState | undefined {
 
 export async function readCopies(transaction: Transaction, name: EntryName): Promise<Copies> {
   if (!isId(name.id)) return {};
-  const [listed, item] = await Promise.all([transaction.get(listedKey(name)), transaction.get(entryKey(name))]);
-  return { listed, item } as Copies;
+  const [listed, item, ofCustomer] = await Promise.all(keysOf(name).map((key) => transaction.get(key)));
+  return { listed, item, ofCustomer } as Copies;
 }
 
 function copiesAmong(items: readonly Item[], names: readonly EntryName[]): Copies[] {
   const found = new Map(items.map((item) => [nameOfItem(item), item]));
   const at = (key: ItemKey): Item | undefined => found.get(nameOfItem(key));
-  return names.map((name) => ({ listed: at(listedKey(name)), item: at(entryKey(name)) }) as Copies);
+  return names.map((name) => {
+    const [listed, item, ofCustomer] = keysOf(name).map(at);
+    return { listed, item, ofCustomer } as Copies;
+  });
 }
 
 /**
@@ -96,7 +140,7 @@ export async function readAllCopies(table: Table, names: readonly EntryName[]): 
   const all: Copies[] = [];
   for (let start = 0; start < names.length; start += 200) {
     const part = names.slice(start, start + 200);
-    const keys = part.filter(({ id }) => isId(id)).flatMap((name) => [listedKey(name), entryKey(name)]);
+    const keys = part.filter(({ id }) => isId(id)).flatMap(keysOf);
     const distinct = [...new Map(keys.map((key) => [nameOfItem(key), key])).values()];
     const copies = copiesAmong(await table.getMany(distinct), part);
     const doubtful = copies.some((pair) => pair.item && !agree(pair));
@@ -118,6 +162,20 @@ export async function readEntry<K extends EntryKind>(
   return (await readEntries(table, [{ kind, id }]))[0] as EntryState<K> | undefined;
 }
 
+/** Reads an entry in one round trip. It misses one that release 0.1 wrote and that has not been indexed yet. */
+export async function indexedEntry<K extends EntryKind>(
+  reader: Pick<Transaction, 'get'>,
+  kind: K,
+  id: string,
+): Promise<EntryOf[K] | undefined> {
+  const [item, ofCustomer] = (await Promise.all([
+    reader.get(entryKey({ kind, id })),
+    kind === 'connection' ? reader.get(customerItemKey(id)) : undefined,
+  ])) as [EntryItem?, CustomerItem?];
+  const value = usedForm(item?.state, ofCustomer)?.value;
+  return (value && item?.incarnation ? { ...value, incarnation: item.incarnation } : value) as EntryOf[K] | undefined;
+}
+
 /**
  * Reads an entry for a request. That takes one read, and a second only if the entry is unknown or has not been indexed
  * yet.
@@ -128,8 +186,7 @@ export async function servedEntry<K extends EntryKind>(
   id: string,
 ): Promise<{ value: EntryOf[K]; indexed: boolean } | undefined> {
   if (!isId(id)) return undefined;
-  const { state, incarnation } = ((await reader.get(entryKey({ kind, id }))) ?? {}) as Partial<EntryItem>;
-  const own = state?.value && incarnation ? { ...state.value, incarnation } : state?.value;
+  const own = await indexedEntry(reader, kind, id);
   const value = own ?? ((await reader.get(listedKey({ kind, id }))) as ListedItem | undefined)?.value;
   return value && { value: value as EntryOf[K], indexed: own !== undefined };
 }

@@ -11,7 +11,6 @@ import {
   nameOfEntry,
 } from '../../model/entries.ts';
 import { withMove } from '../../model/move.ts';
-import type { Connection } from '../../model/settings.ts';
 import { lacksMark, markOf } from '../attention.ts';
 import {
   type ConnectionEpochPlan,
@@ -22,16 +21,35 @@ import {
 import { LostRace } from '../table/faults.ts';
 import type { ItemKey } from '../table/items.ts';
 import type { Table } from '../table/table.ts';
-import { atomically, type Transaction } from '../table/transaction.ts';
+import { atomically, Transaction } from '../table/transaction.ts';
 import { stageChange } from './changes.ts';
-import { agree, type Copies, type EntryItem, entryKey, listedForm, listedKey, readCopies, stateIn } from './entries.ts';
+import {
+  type CustomerOfChange,
+  connectionIn,
+  customersOf,
+  settleCustomer,
+  withCustomer,
+} from './customer-connections.ts';
+import { CUSTOMER_ITEMS, proposedCustomers } from './customers.ts';
+import {
+  agree,
+  type Copies,
+  customerItemKey,
+  entryKey,
+  listedForm,
+  listedKey,
+  readCopies,
+  stateIn,
+  storedForm,
+  usedForm,
+} from './entries.ts';
 import { differingKeys, type IndexPart, indexPartsOf, readForStaging, stageIndexPart } from './entry-index.ts';
 
 /** The one way in which an org, a connection or a client is written, with its index items and its event. */
 
 type State = EntryState | undefined;
 
-export interface EntryChange extends EntryName {
+export interface EntryChange extends EntryName, CustomerOfChange {
   /** Gives the new state from the stored one. It runs again after a lost race, and may throw to refuse. */
   readonly decide: (current: State, transaction: Transaction) => State | Promise<State>;
 }
@@ -39,6 +57,11 @@ export interface EntryChange extends EntryName {
 export interface EntryOutcome extends EntryName {
   readonly before: State;
   readonly after: State;
+}
+
+export interface Planned<T> {
+  readonly changes: readonly EntryChange[];
+  readonly result: T;
 }
 
 /** What one entry adds to a commit. */
@@ -49,6 +72,7 @@ interface Plan extends EntryOutcome {
   readonly listedRev: string | undefined;
   /** The value that tells a client from an earlier, removed one with the same ID. */
   readonly clientIncarnation: string | undefined;
+  readonly knowsCustomers: true | undefined;
   readonly isChanged: boolean;
   /** An unchanged entry is still written if its two copies disagree, or if index items or its mark may be missing. */
   readonly needsWrite: boolean;
@@ -64,8 +88,10 @@ interface Plan extends EntryOutcome {
 const LIMITS = { entryBytes: 350_000, stateBytes: 390_000, commitItems: 100, commitBytes: 3_000_000 };
 /** A change writes six items of its own: the entry, its listed copy, the event and three for the audit trail. */
 const OWN_ITEMS = 6;
-/** Index items get the rest of a commit, after one item is kept free for the connection session epoch. */
-const INDEX_ITEMS_PER_COMMIT = LIMITS.commitItems - OWN_ITEMS - 1;
+/** The rest of a commit is kept for the connection session epoch, a customer, their account and a credential. */
+const INDEX_ITEMS_PER_COMMIT = 55;
+/** An operation's own changes get their audit entries last, and those take at most this many items. */
+const LATE_AUDIT_ITEMS = 10;
 
 const bytesOf = (value: unknown): number => Buffer.byteLength(JSON.stringify(value ?? null));
 
@@ -78,7 +104,7 @@ export function checkSize(name: EntryName, state: State): void {
   });
 }
 
-const connectionIn = (state: State): Connection | undefined => (isConnection(state?.value) ? state.value : undefined);
+export const newIncarnation = (): string => `${Date.now()}.${randomBytes(9).toString('base64url')}`;
 
 /**
  * Gives a connection a new incarnation when it is first stored, and when it moves to another org or identity scope.
@@ -86,11 +112,10 @@ const connectionIn = (state: State): Connection | undefined => (isConnection(sta
  */
 function withIncarnation(state: State, served: State): State {
   if (!isConnection(state?.value)) return state;
-  const fresh = `${Date.now()}.${randomBytes(9).toString('base64url')}`;
   const old = connectionIn(served);
   const kept = state.value.incarnation ?? old?.incarnation;
   const hasMoved = kept === old?.incarnation && homeOf(old) !== homeOf(state.value);
-  const incarnation = kept === undefined || hasMoved ? fresh : kept;
+  const incarnation = kept === undefined || hasMoved ? newIncarnation() : kept;
   return { ...state, value: { ...state.value, incarnation } };
 }
 
@@ -102,26 +127,27 @@ async function readWholeCopies(transaction: Transaction, name: EntryName): Promi
 }
 
 /** The index items that change. If the last write may not have finished its own, all are written again. */
-function indexKeysToWrite(name: EntryName, item: EntryItem | undefined, parts: Map<string, IndexPart>): ItemKey[] {
-  const old = indexPartsOf(name, item?.state.value);
+function indexKeysToWrite(name: EntryName, { item, ofCustomer }: Copies, parts: Map<string, IndexPart>): ItemKey[] {
+  const old = indexPartsOf(name, usedForm(item?.state, ofCustomer)?.value);
   return item?.unsettled ? differingKeys(new Map(), new Map([...parts, ...old])) : differingKeys(old, parts);
 }
 
 /** Does all the reading and deciding for one change. It stages nothing, because the change may not fit this commit. */
-async function plan(transaction: Transaction, { kind, id, decide }: EntryChange): Promise<Plan> {
+async function plan(transaction: Transaction, { kind, id, decide, ...ofCustomer }: EntryChange): Promise<Plan> {
   const name = { kind, id };
   const copies = await readWholeCopies(transaction, name);
-  const served = copies.item?.state;
+  const served = usedForm(copies.item?.state, copies.ofCustomer);
   const before = stateIn(copies);
 
-  const decided = withMove(await decide(before, transaction), before, new Date());
+  const moved = withMove(await decide(before, transaction), before, new Date());
+  const decided = await withCustomer(transaction, before, moved, ofCustomer);
   const isChanged = !isDeepStrictEqual(before, decided);
   const needsWrite = isChanged || !agree(copies) || copies.item?.unsettled === true || lacksMark(copies);
   const after = needsWrite ? withIncarnation(decided, served) : decided;
   if (isChanged) checkSize(name, after);
 
   const parts = indexPartsOf(name, after?.value);
-  const indexKeys = indexKeysToWrite(name, copies.item, parts);
+  const indexKeys = indexKeysToWrite(name, copies, parts);
   const [connectionEpoch] = await Promise.all([
     planConnectionEpoch(transaction, id, connectionIn(served), connectionIn(after)),
     readForStaging(transaction, indexKeys.slice(0, INDEX_ITEMS_PER_COMMIT)),
@@ -137,6 +163,7 @@ async function plan(transaction: Transaction, { kind, id, decide }: EntryChange)
     served,
     listedRev,
     clientIncarnation,
+    knowsCustomers: !copies.item || connectionIn(after)?.customer ? true : copies.item.knowsCustomers,
     isChanged,
     needsWrite,
     parts,
@@ -157,12 +184,20 @@ function stageEvent(transaction: Transaction, { kind, id, before, after }: Entry
   else {
     const keys = changedKeys(declaredOf(old), declaredOf(next));
     if (before?.owner !== after?.owner) keys.push('owner');
+    if (connectionIn(before)?.customer !== connectionIn(after)?.customer) keys.push('customer');
     if (keys.length > 0) stageAction('updated', keys);
   }
 }
 
+function stageCustomerItem(transaction: Transaction, { id, after }: Plan): void {
+  const { customer, fromCustomer, incarnation, held } = connectionIn(after) ?? {};
+  if (customer) transaction.put(customerItemKey(id), { customer, fromCustomer, incarnation, held });
+  else transaction.delete(customerItemKey(id));
+}
+
 function stage(transaction: Transaction, planned: Plan, actor: Actor | undefined): void {
-  const { after, isChanged, indexKeys, listedRev, clientIncarnation: incarnation } = planned;
+  const { isChanged, indexKeys, listedRev, knowsCustomers, clientIncarnation: incarnation } = planned;
+  const after = planned.after && storedForm(planned.after);
   if (actor && isChanged) stageEvent(transaction, planned, actor);
   else if (actor) stageEvent(transaction, { ...planned, before: planned.served }, { type: 'earlier-release' });
   if (isChanged) {
@@ -171,8 +206,10 @@ function stage(transaction: Transaction, planned: Plan, actor: Actor | undefined
   }
   // The flag stays until `settle` has written the index items that do not fit, so a crash cannot lose them.
   const unsettled = indexKeys.length > INDEX_ITEMS_PER_COMMIT || undefined;
-  if (after) transaction.put(entryKey(planned), { state: after, listedRev, incarnation, unsettled, ...markOf(after) });
+  const body = { state: after, listedRev, incarnation, unsettled, knowsCustomers, ...markOf(after) };
+  if (after) transaction.put(entryKey(planned), body);
   else transaction.delete(entryKey(planned));
+  if (planned.kind === 'connection') stageCustomerItem(transaction, planned);
   if (planned.connectionEpoch) stageConnectionEpoch(transaction, planned.connectionEpoch);
   for (const key of indexKeys.slice(0, INDEX_ITEMS_PER_COMMIT))
     stageIndexPart(transaction, key, planned.id, planned.parts);
@@ -180,8 +217,8 @@ function stage(transaction: Transaction, planned: Plan, actor: Actor | undefined
 
 /** Writes the index items that did not fit, and starts again if the entry changed meanwhile. */
 async function settle(table: Table, name: EntryName, keys: readonly ItemKey[]): Promise<void> {
-  const item = (await table.get(entryKey(name))) as EntryItem | undefined;
-  const parts = indexPartsOf(name, item?.state.value);
+  const { item, ofCustomer } = await readCopies(new Transaction(table), name);
+  const parts = indexPartsOf(name, usedForm(item?.state, ofCustomer)?.value);
   for (let start = 0; start < keys.length; start += LIMITS.commitItems) {
     const some = keys.slice(start, start + LIMITS.commitItems);
     await atomically(table, async (transaction) => {
@@ -197,21 +234,41 @@ async function settle(table: Table, name: EntryName, keys: readonly ItemKey[]): 
   if (!isCurrent) await settle(table, name, keys);
 }
 
-/** Stages as many of the first changes as one commit holds, and at least one. */
-async function commitSome(transaction: Transaction, changes: readonly EntryChange[], actor?: Actor): Promise<Plan[]> {
-  const plans = await Promise.all(changes.map((change) => plan(transaction, change)));
-  let items = 0;
+/** How many of the first plans one commit holds, beside the items that it has already. It is at least one. */
+function countFitting(plans: readonly Plan[], staged: number, actor: Actor | undefined): number {
+  const customers = new Set<string>();
+  let items = staged > 0 ? staged + LATE_AUDIT_ITEMS : 0;
   let bytes = 0;
-  const overflow = plans.findIndex(({ needsWrite, isChanged, indexKeys, after, connectionEpoch }, index) => {
+  const overflow = plans.findIndex((planned, index) => {
+    const { needsWrite, isChanged, indexKeys, before, after, connectionEpoch } = planned;
     if (needsWrite) {
-      items += (actor || isChanged ? OWN_ITEMS : 1) + indexKeys.length + (connectionEpoch ? 1 : 0);
+      // A customer's connection also writes what it keeps of them, and a copy of its audit entry for their list.
+      const ofCustomer = connectionIn(after)?.customer || connectionIn(before)?.customer ? 2 : 0;
+      items += (actor || isChanged ? OWN_ITEMS : 1) + ofCustomer + indexKeys.length + (connectionEpoch ? 1 : 0);
       bytes += 2 * bytesOf(after);
+      for (const id of customersOf(planned)) customers.add(id);
     }
-    return index > 0 && (items > LIMITS.commitItems || bytes > LIMITS.commitBytes);
+    return index > 0 && (items + customers.size * CUSTOMER_ITEMS > LIMITS.commitItems || bytes > LIMITS.commitBytes);
   });
-  const taken = overflow < 0 ? plans : plans.slice(0, overflow);
+  return overflow < 0 ? plans.length : overflow;
+}
+
+/** Stages as many of the first changes as one commit holds, with the customers whom they concern. */
+async function commitSome(transaction: Transaction, changes: readonly EntryChange[], actor?: Actor): Promise<Plan[]> {
+  const proposed = proposedCustomers(transaction);
+  const plans = await Promise.all(changes.map((change) => plan(transaction, change)));
+  const taken = plans.slice(0, countFitting(plans, transaction.writes().length, actor));
   for (const planned of taken) if (planned.needsWrite) stage(transaction, planned, actor);
+  const connections = taken.filter(({ kind }) => kind === 'connection');
+  const customers = new Set([...proposed, ...connections.flatMap(customersOf)]);
+  await Promise.all([...customers].map((id) => settleCustomer(transaction, id, connections, actor)));
   return taken;
+}
+
+async function outcomesOf(table: Table, plans: readonly Plan[]): Promise<EntryOutcome[]> {
+  for (const { kind, id, indexKeys } of plans)
+    if (indexKeys.length > INDEX_ITEMS_PER_COMMIT) await settle(table, { kind, id }, indexKeys);
+  return plans.map(({ kind, id, before, after }) => ({ kind, id, before, after }));
 }
 
 /** Writes the changes in order, in one commit if they fit. Each entry may appear once. Events need an actor. */
@@ -227,10 +284,24 @@ export async function commitEntries(
     const plans = await atomically(table, (transaction) => commitSome(transaction, next, actor));
     // Plans that did not fit are wasted reads, so the batch follows the size of the last commit.
     batchSize = Math.min(plans.length === next.length ? batchSize * 2 : plans.length + 1, 200);
-    for (const { kind, id, before, after, indexKeys } of plans) {
-      if (indexKeys.length > INDEX_ITEMS_PER_COMMIT) await settle(table, { kind, id }, indexKeys);
-      outcomes.push({ kind, id, before, after });
-    }
+    outcomes.push(...(await outcomesOf(table, plans)));
   }
   return outcomes;
+}
+
+/**
+ * Like `commitEntries`, for an operation that decides on its changes inside the first commit, and may stage more in it.
+ * Changes that do not fit follow in further commits, so repeating the operation must give them again.
+ */
+export async function commitPlanned<T>(
+  table: Table,
+  planChanges: (transaction: Transaction) => Promise<Planned<T>>,
+  actor: Actor | undefined,
+): Promise<{ result: T; outcomes: EntryOutcome[] }> {
+  const { changes, result, plans } = await atomically(table, async (transaction) => {
+    const planned = await planChanges(transaction);
+    return { ...planned, plans: await commitSome(transaction, planned.changes, actor) };
+  });
+  const first = await outcomesOf(table, plans);
+  return { result, outcomes: [...first, ...(await commitEntries(table, changes.slice(plans.length), actor))] };
 }

@@ -4,6 +4,7 @@ import type { SessionRecordIds } from '../../model/sessions.ts';
 import type { ConnectionSettings } from '../../model/settings.ts';
 import type { FieldChange, RecordOutcome, Step } from '../../provisioning/outcome.ts';
 import { ITEMS } from '../catalogue.ts';
+import { type Gated, isGateClosed, passGate } from '../config/customer-gate.ts';
 import { digest, epochSeconds, type Item, type ItemBody, type ItemKey } from '../table/items.ts';
 import type { Table } from '../table/table.ts';
 import { atomically, newItem, type Transaction } from '../table/transaction.ts';
@@ -146,7 +147,46 @@ async function recordInRing(table: Table, entry: LoginRecord, ring: Ring): Promi
   await table.overwrite(newItem(ITEMS.ringRefusal.key({ connection, ring, slot: count % RING_SIZE }), body));
 }
 
-export function recordRefusal(table: Table, entry: LoginRecord, ring: Ring | undefined): Promise<void> {
-  if (ring) return recordInRing(table, entry, ring);
-  return atomically(table, async (transaction) => stageLogin(transaction, { entry }, 0));
+/**
+ * Blanks an entry's personal data. Its item must stay, since it may be a replay marker. Field names and record IDs stay
+ * too, because they say nothing about a person.
+ */
+export function withoutPersonalData({
+  federationId,
+  email,
+  notes,
+  cause,
+  error,
+  changes,
+  ...rest
+}: LoginRecord): LoginRecord {
+  return {
+    ...rest,
+    error: error && { ...error, details: '' },
+    changes: changes?.map(({ field }) => ({ field, from: null, to: null })),
+    erased: true,
+  };
+}
+
+/**
+ * Records a refusal. If it can name a person, pass its connection: once that one's customer is being removed, it names
+ * nobody.
+ */
+export async function recordRefusal(
+  table: Table,
+  entry: LoginRecord,
+  ring: Ring | undefined,
+  ofCustomer: Gated = {},
+): Promise<void> {
+  if (ring) {
+    // An unverified message is not worth a read, since anybody can send any number of them.
+    const isClosed =
+      ring === 'unverified' ? ofCustomer.fromCustomer?.stopped === 'removing' : await isGateClosed(table, ofCustomer);
+    return recordInRing(table, isClosed ? withoutPersonalData(entry) : entry, ring);
+  }
+  await atomically(table, async (transaction) => {
+    const isClosed = await isGateClosed(transaction, ofCustomer);
+    stageLogin(transaction, { entry: isClosed ? withoutPersonalData(entry) : entry }, 0);
+    if (!isClosed) passGate(transaction, ofCustomer);
+  });
 }

@@ -1,9 +1,20 @@
 import { inParallel } from '../../base/parallel.ts';
+import { ITEMS } from '../catalogue.ts';
+import { type ItemKey, SHARDS, TABLE_LAYOUT } from '../table/items.ts';
 import type { Table } from '../table/table.ts';
 import { atomically } from '../table/transaction.ts';
 import { type HistoryQuery, isKept, newestFirst } from './history.ts';
 import type { IndexedLogin } from './login-index.ts';
-import { type LoginItem, type LoginRecord, loginKey, restageLogin, ringPartition } from './logins.ts';
+import { loginIndexItems, loginsOf } from './login-index.ts';
+import {
+  historyPartition,
+  type LoginItem,
+  type LoginRecord,
+  loginKey,
+  restageLogin,
+  ringPartition,
+  withoutPersonalData,
+} from './logins.ts';
 
 /** Reads and erases one person's history entries by way of their index items. */
 
@@ -27,11 +38,13 @@ async function ringItems(table: Table, connection: string): Promise<LoginItem[]>
 /** The items that index items lead to. It skips the rings of the connections in `ringsRead`, and adds to that set. */
 async function itemsBehind(table: Table, listed: IndexedLogin[], ringsRead: Set<string>): Promise<LoginItem[]> {
   const ids = new Set(listed.flatMap(({ login }) => login ?? []));
-  const rings = listed.filter(({ login, connection }) => !login && !ringsRead.has(connection));
-  for (const { connection } of rings) ringsRead.add(connection);
+  const rings = new Set(
+    listed.flatMap(({ login, connection }) => (login || ringsRead.has(connection) ? [] : connection)),
+  );
+  for (const connection of rings) ringsRead.add(connection);
   const found = await Promise.all([
     table.getMany([...ids].map(loginKey)) as Promise<LoginItem[]>,
-    ...rings.map(({ connection }) => ringItems(table, connection)),
+    ...[...rings].map((connection) => ringItems(table, connection)),
   ]);
   return found.flat();
 }
@@ -69,23 +82,20 @@ export async function listLoginsIn(
   return [...new Map(entries.map((entry) => [entry.id, entry])).values()].sort(newestFirst).slice(0, limit);
 }
 
-/**
- * Blanks an entry's personal data. Its item must stay, since it may be a replay marker. Field names and record IDs stay
- * too, because they say nothing about a person.
- */
-function withoutPersonalData({ federationId, email, notes, cause, error, changes, ...rest }: LoginRecord): LoginRecord {
-  return {
-    ...rest,
-    error: error && { ...error, details: '' },
-    changes: changes?.map(({ field }) => ({ field, from: null, to: null })),
-    erased: true,
-  };
-}
-
 export interface Scrubbing {
   readonly org: string;
   readonly concerns: (entry: LoginRecord) => Promise<boolean>;
-  readonly onScrubbed: () => void;
+  readonly onScrubbed?: (count: number) => void;
+}
+
+const ENTRIES_PER_COMMIT = 25;
+
+async function deleteAll(table: Table, keys: readonly ItemKey[]): Promise<void> {
+  for (let start = 0; start < keys.length; start += INDEX_ITEMS_PER_READ) {
+    await atomically(table, async (transaction) => {
+      for (const key of keys.slice(start, start + INDEX_ITEMS_PER_READ)) transaction.overwrite(key, undefined);
+    });
+  }
 }
 
 /**
@@ -98,21 +108,23 @@ async function scrub(
   { org, concerns, onScrubbed }: Scrubbing,
 ): Promise<LoginRecord[]> {
   const others: LoginRecord[] = [];
-  await inParallel(items, PARTITIONS_AT_ONCE, async (found) => {
-    const { entry } = found;
-    if (entry.org !== org || entry.erased) return;
-    if (!(await concerns(entry))) return void others.push(entry);
+  const picked: LoginItem[] = [];
+  for (const item of items.filter(({ entry }) => entry.org === org && !entry.erased)) {
+    if (await concerns(item.entry)) picked.push(item);
+    else others.push(item.entry);
+  }
+  while (picked.length > 0) {
+    const some = picked.splice(0, ENTRIES_PER_COMMIT);
     await atomically(table, async (transaction) => {
-      const login = (await transaction.get(found)) as LoginItem | undefined;
-      if (login?.entry.id !== entry.id) return;
-      restageLogin(transaction, login, {
-        entry: withoutPersonalData(login.entry),
-        grant: undefined,
-        handoff: undefined,
-      });
+      const stored = (await Promise.all(some.map((key) => transaction.get(key)))) as (LoginItem | undefined)[];
+      for (const [index, login] of stored.entries()) {
+        if (!login || login.entry.id !== some[index]?.entry.id) continue;
+        const entry = withoutPersonalData(login.entry);
+        restageLogin(transaction, login, { entry, grant: undefined, handoff: undefined });
+      }
     });
-    onScrubbed();
-  });
+    onScrubbed?.(some.length);
+  }
   return others;
 }
 
@@ -121,23 +133,64 @@ export async function scrubRings(table: Table, connection: string, scrubbing: Sc
 }
 
 /**
- * Scrubs the entries that a partition of index items leads to. The index items of a name are then deleted, since their
- * key is a hash of it. Those of a user's ID are kept, so that the blanked entries can still be listed. An index item
- * that leads to the login of somebody else with the same name is kept too, because their erasure will need it.
+ * Scrubs the entries that some partitions of index items lead to. The index items of a name are then deleted, since
+ * their key is a hash of it. Those of a user's ID are kept, so that the blanked entries can still be listed. One that
+ * leads to the login of somebody else with the same name is kept too, because their erasure will need it.
  */
 export async function scrubLoginsIn(
   table: Table,
-  pk: string,
+  partitions: Iterable<string>,
   scrubbing: Scrubbing,
   afterwards: 'keep' | 'delete',
 ): Promise<void> {
-  for await (const batch of batchesIn(table, pk, INDEX_ITEMS_PER_READ)) {
-    const own = batch.filter(({ org }) => org === scrubbing.org);
-    const items = await itemsBehind(table, own, new Set());
-    const ofOthers = new Set<string | undefined>((await scrub(table, items, scrubbing)).map(({ id }) => id));
-    if (afterwards === 'keep') continue;
-    await atomically(table, async (transaction) => {
-      for (const item of own) if (!ofOthers.has(item.login)) transaction.overwrite(item, undefined);
-    });
+  const waiting: IndexedLogin[] = [];
+  const ringsRead = new Set<string>();
+  const scrubWaiting = async (): Promise<void> => {
+    const listed = waiting.splice(0);
+    const others = await scrub(table, await itemsBehind(table, listed, ringsRead), scrubbing);
+    const spent = listed.filter(({ login }) => !others.some(({ id }) => id === login));
+    if (afterwards === 'delete') await deleteAll(table, spent);
+  };
+  for (const pk of partitions) {
+    for await (const batch of batchesIn(table, pk, INDEX_ITEMS_PER_READ)) {
+      waiting.push(...batch.filter(({ org }) => org === scrubbing.org));
+      if (waiting.length >= INDEX_ITEMS_PER_READ) await scrubWaiting();
+    }
   }
+  await scrubWaiting();
+}
+
+/** The index items whose keys are hashes of the names in an entry. */
+function nameKeysOf(item: LoginItem): ItemKey[] {
+  const { org, user } = item.entry;
+  const keys = loginIndexItems(item, item.entry, 0).map(([key]) => key);
+  return keys.filter(({ pk }) => pk !== loginsOf.user(org, user?.id ?? ''));
+}
+
+/** Scrubs all of a connection's entries between two times, also those of people who never got a user. */
+export async function scrubConnectionHistory(
+  table: Table,
+  { id, org, since, until = Number.POSITIVE_INFINITY }: { id: string; org: string; since: number; until?: number },
+): Promise<void> {
+  const isToScrub = ({ entry }: LoginItem): boolean =>
+    entry.org === org && !entry.erased && Date.parse(entry.time) >= since && Date.parse(entry.time) < until;
+  // The index items go first, since a blanked entry no longer says where they are.
+  const scrubAll = async (items: LoginItem[]): Promise<void> => {
+    await deleteAll(table, items.flatMap(nameKeysOf));
+    await scrub(table, items, { org, concerns: async () => true });
+  };
+  const { name, partitionKey } = TABLE_LAYOUT.historyIndex;
+  const waiting = (await ringItems(table, id)).filter(isToScrub);
+  for (const shard of SHARDS) {
+    const items = table.query({
+      IndexName: name,
+      KeyConditionExpression: `${partitionKey} = :shard`,
+      ExpressionAttributeValues: { ':shard': historyPartition(id, shard) },
+    }) as AsyncGenerator<LoginItem>;
+    for await (const item of items) {
+      if (ITEMS.login.has(item) && isToScrub(item)) waiting.push(item);
+      if (waiting.length >= INDEX_ITEMS_PER_READ) await scrubAll(waiting.splice(0));
+    }
+  }
+  await scrubAll(waiting);
 }

@@ -1,5 +1,7 @@
+import { BrokerError } from '../../base/errors.ts';
 import type { Contact } from '../../model/records.ts';
 import type { ChangeSet } from '../../provisioning/records/change-set.ts';
+import { customerWithAccount } from '../config/customers.ts';
 import { LostRace } from '../table/faults.ts';
 import type { Table } from '../table/table.ts';
 import { atomically, Transaction } from '../table/transaction.ts';
@@ -32,10 +34,15 @@ export function removeUnusedAccount<A extends { readonly Id: string }>(
   return atomically(table, async (transaction) => {
     const changeSet = openChangeSet(transaction, org);
     const account = await find(changeSet);
-    const [item] = await Promise.all([
+    const [item, customer] = await Promise.all([
       readRecordItem(transaction, org, 'Account', account.Id),
+      customerWithAccount(transaction, org, account.Id),
       readRemovalLock(transaction, org, account.Id),
     ]);
+    if (customer)
+      throw new BrokerError(`The account ${account.Id} is the customer ${customer}'s. Remove that customer first.`, {
+        code: 'in_use',
+      });
     // This check waits out a commit whose lock slot has been read, but whose contact may not be visible yet.
     if (await transaction.isStale()) throw new LostRace('The account is gaining a contact.');
     const contacts = await someContactsOf(table, org, account.Id);

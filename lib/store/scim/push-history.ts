@@ -1,7 +1,9 @@
+import type { ConnectionSettings } from '../../model/settings.ts';
 import { attentionMark } from '../attention.ts';
 import { ITEMS } from '../catalogue.ts';
+import { isGateClosed, passGate } from '../config/customer-gate.ts';
 import { RING_SIZE } from '../logins/logins.ts';
-import { epochSeconds, type ItemBody } from '../table/items.ts';
+import { epochSeconds, type Item, type ItemBody } from '../table/items.ts';
 import type { Table } from '../table/table.ts';
 import { atomically, newItem, type Transaction } from '../table/transaction.ts';
 
@@ -47,6 +49,8 @@ export const pushPartitions = (org: string, scope: string): string[] => [
 ];
 const bodyOf = (push: PushRecord): ItemBody => ({ push, expiresAt: epochSeconds(Date.parse(push.keptUntil)) });
 
+const withoutNames = (push: PushRecord): PushRecord => ({ ...push, userName: undefined, cause: undefined });
+
 /**
  * Stages a SCIM history entry. Call it before any other write: the item is new, so it is a reliable witness of the
  * commit (see `atomically`).
@@ -59,13 +63,17 @@ export function stageChange(transaction: Transaction, scope: string, push: PushR
  * Records a refused SCIM request. A client may repeat such a request for ever, so refusals overwrite each other in a
  * ring.
  */
-export async function recordRefusedPush(table: Table, scope: string, push: PushRecord): Promise<void> {
-  const { org, connection } = push;
-  const slot = (await table.increment(ITEMS.refusedPushCounter.key({ org, scope }))) % RING_SIZE;
-  const mark = { ...attentionMark('scim', connection, push.time), expiresAt: bodyOf(push).expiresAt };
+export async function recordRefusedPush(table: Table, connection: ConnectionSettings, push: PushRecord): Promise<void> {
+  const place = { org: push.org, scope: connection.identityScope, connection: connection.id };
+  const slot = (await table.increment(ITEMS.refusedPushCounter.key(place))) % RING_SIZE;
+  const mark = { ...attentionMark('scim', connection.id, push.time), expiresAt: bodyOf(push).expiresAt };
   await Promise.all([
-    table.overwrite(newItem(ITEMS.refusedPush.key({ org, scope, slot }), bodyOf(push))),
-    table.overwrite(newItem(ITEMS.latestRefusedPush.key({ org, scope, connection }), mark)),
+    atomically(table, async (transaction) => {
+      const isClosed = await isGateClosed(transaction, connection);
+      transaction.overwrite(ITEMS.refusedPush.key({ ...place, slot }), bodyOf(isClosed ? withoutNames(push) : push));
+      if (!isClosed) passGate(transaction, connection);
+    }),
+    table.overwrite(newItem(ITEMS.latestRefusedPush.key(place), mark)),
   ]);
 }
 
@@ -97,12 +105,17 @@ export async function scrubPushes(
   scope: string,
   concerns: (push: PushRecord) => boolean,
 ): Promise<void> {
-  for await (const found of table.partition(partition('refusals', org, scope))) {
-    const push = found.push as PushRecord | undefined;
-    if (!push?.cause || !concerns(push)) continue;
+  const isToScrub = (item: Item | undefined): item is Item => {
+    const push = item?.push as PushRecord | undefined;
+    return push?.cause !== undefined && concerns(push);
+  };
+  const found: Item[] = [];
+  for await (const item of table.partition(partition('refusals', org, scope))) if (isToScrub(item)) found.push(item);
+  while (found.length > 0) {
+    const some = found.splice(0, 100);
     await atomically(table, async (transaction) => {
-      if ((await transaction.get(found))?.rev !== found.rev) return;
-      transaction.put(found, bodyOf({ ...push, userName: undefined, cause: undefined }));
+      const items = await Promise.all(some.map((key) => transaction.get(key)));
+      for (const item of items.filter(isToScrub)) transaction.put(item, bodyOf(withoutNames(item.push as PushRecord)));
     });
   }
 }

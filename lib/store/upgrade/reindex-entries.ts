@@ -7,7 +7,8 @@ import { isIndexed, referrers } from '../config/entry-index.ts';
 import { commitEntries, type EntryChange, type EntryOutcome } from '../config/write-entries.ts';
 import type { ItemKey } from '../table/items.ts';
 import type { Table } from '../table/table.ts';
-import { newItem } from '../table/transaction.ts';
+import { newItem, Transaction } from '../table/transaction.ts';
+import { adoptCustomers } from './adopt-customers.ts';
 
 /**
  * Reindexing takes in the entries that release 0.1 wrote: before an upgrade, during a rollback, or with its own
@@ -18,8 +19,7 @@ const PART = 200;
 const PARALLEL_PARTS = 4;
 const EARLIER_RELEASE: Actor = { type: 'earlier-release' };
 
-async function catchUp(table: Table, names: readonly EntryName[], actor: Actor | undefined): Promise<void> {
-  const copies = await readAllCopies(table, names);
+async function catchUp(table: Table, names: readonly EntryName[], copies: Copies[], actor?: Actor): Promise<void> {
   const isBehind = (own: Copies = {}): boolean => !agree(own) || own.item?.unsettled || lacksMark(own);
   const behind = names.filter((_, index) => isBehind(copies[index]));
   await commitEntries(
@@ -29,32 +29,45 @@ async function catchUp(table: Table, names: readonly EntryName[], actor: Actor |
   );
 }
 
+/** Whether the entries of release 0.1 have been indexed, and whether the customers of release 0.3 have been adopted. */
+function progressOf(table: Table): Promise<boolean[]> {
+  const reader = new Transaction(table);
+  return Promise.all([isIndexed(reader), reader.get(ITEMS.customersAdopted.key({})).then(Boolean)]);
+}
+
 /**
  * Brings every entry and its index items up to date. Clients come last, because requests trust the index items as
  * soon as their client is indexed.
  */
 export async function reindex(table: Table): Promise<void> {
-  const indexed = await isIndexed(table);
+  const [indexed, adopted] = await progressOf(table);
   for (const kind of ENTRY_KINDS) {
     const [listed, known] = await Promise.all([table.sortKeys(listPartition(kind)), referrers(table, 'kind', kind)]);
     const names = [...new Set([...listed, ...known])].map((id) => ({ kind, id }));
     const parts = Array.from({ length: Math.ceil(names.length / PART) }, (_, index) =>
       names.slice(index * PART, (index + 1) * PART),
     );
-    await inParallel(parts, PARALLEL_PARTS, (part) => catchUp(table, part, indexed ? EARLIER_RELEASE : undefined));
+    await inParallel(parts, PARALLEL_PARTS, async (part) => {
+      const copies = await readAllCopies(table, part);
+      const ids = part.map(({ id }) => id);
+      if (kind === 'connection') await adoptCustomers(table, ids, copies);
+      await catchUp(table, part, copies, indexed ? EARLIER_RELEASE : undefined);
+    });
   }
   if (!indexed) await table.overwrite(newItem(ITEMS.entriesIndexed.key({}), {}));
+  if (!adopted) await table.overwrite(newItem(ITEMS.customersAdopted.key({}), {}));
 }
 
 export async function ensureIndexed(table: Table): Promise<void> {
-  if (!(await isIndexed(table))) await reindex(table);
+  if ((await progressOf(table)).includes(false)) await reindex(table);
 }
 
 /** Reindexes the listed entries among `keys`, which come from the table's stream. */
 export async function reindexChanged(table: Table, keys: readonly ItemKey[]): Promise<void> {
   const idsOf = (kind: EntryKind): string[] => keys.filter(({ pk }) => pk === listPartition(kind)).map(({ sk }) => sk);
   const names = ENTRY_KINDS.flatMap((kind) => [...new Set(idsOf(kind))].map((id) => ({ kind, id })));
-  if (names.length > 0 && (await isIndexed(table))) await catchUp(table, names, EARLIER_RELEASE);
+  if (names.length > 0 && (await isIndexed(table)))
+    await catchUp(table, names, await readAllCopies(table, names), EARLIER_RELEASE);
 }
 
 /**

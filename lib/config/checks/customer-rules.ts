@@ -1,0 +1,88 @@
+import type { FieldProblem } from '../../base/errors.ts';
+import { quote, sameText } from '../../base/text.ts';
+import type { StoredCustomer } from '../../model/customers.ts';
+import type { Connection } from '../../model/settings.ts';
+import { connectionIn } from '../../store/config/customer-connections.ts';
+import { readCustomer } from '../../store/config/customers.ts';
+import { connectionsOfScope } from '../../store/config/read-values.ts';
+import type { EntryOutcome } from '../../store/config/write-entries.ts';
+import { sourceOf } from '../../store/records/directory.ts';
+import type { Table } from '../../store/table/table.ts';
+import type { Transaction } from '../../store/table/transaction.ts';
+import { invalidEntry } from '../file/load-entry.ts';
+import { mayHaveUsers } from './used-scopes.ts';
+
+/**
+ * The rules for a connection that is part of a customer, whose tokens name that customer. The customer's first
+ * connection has their ID. Operators could always edit that one freely, so the rules do not bind it.
+ */
+
+/** Connection ID → the customer that a change gives it, or null for none. */
+export type WantedCustomers = ReadonlyMap<string, string | null>;
+
+async function boundaryProblems(
+  transaction: Transaction,
+  customer: StoredCustomer,
+  { org, allow, console: roles }: Connection,
+  knownNumber: string | undefined,
+): Promise<FieldProblem[]> {
+  const account = await sourceOf(transaction, customer.org).record('Account', customer.accountId);
+  const own = [account?.AccountNumber, knownNumber].filter((number) => typeof number === 'string');
+  const [number = '', other] = allow.accountNumbers ?? [];
+  const rules: [field: string, holds: boolean, message: string][] = [
+    ['org', org === customer.org, `must be ${customer.org}`],
+    ['allow.accountNumbers', !other && own.some((one) => sameText(one, number)), `must be only ${quote(own[0])}`],
+    ['allow.emailDomains', allow.emailDomains !== undefined, 'is needed'],
+    ['console', !roles, 'must be left out'],
+  ];
+  const reason = `, since the connection is part of the customer ${customer.id}`;
+  return rules.flatMap(([field, holds, message]) => (holds ? [] : [{ field, message: message + reason }]));
+}
+
+async function scopeProblems(
+  table: Table,
+  next: Connection,
+  id: string,
+  wanted: WantedCustomers,
+): Promise<FieldProblem[]> {
+  const sharers = await connectionsOfScope(table, next.org, next.identityScope);
+  const stranger = sharers.find((other) => other.id !== next.id && (wanted.get(other.id) ?? other.customer) !== id);
+  const message = `is shared with the connection ${stranger?.id}, which is not part of the customer ${id}`;
+  return stranger ? [{ field: 'identityScope', message }] : [];
+}
+
+async function checkMayLeave(table: Table, outcome: EntryOutcome, old: Connection): Promise<void> {
+  const isFirst = old.id === old.customer;
+  if (!isFirst && !(await mayHaveUsers(table, old))) return;
+  const message = `cannot change from ${old.customer}, since the connection has ${isFirst ? "that customer's ID" : 'users'}`;
+  throw invalidEntry(outcome, [{ field: 'customer', message }]);
+}
+
+export async function checkCustomerRules(
+  table: Table,
+  transaction: Transaction,
+  outcome: EntryOutcome,
+  wanted: WantedCustomers,
+): Promise<void> {
+  const [old, next] = [connectionIn(outcome.before), connectionIn(outcome.after)];
+  if (!next) return;
+  const id = wanted.has(next.id) ? wanted.get(next.id) : old?.customer;
+  const stays = old?.customer !== undefined && old.customer === id;
+  if (old?.customer && !stays) await checkMayLeave(table, outcome, old);
+  if (id && next.provisioning === 'byProfile')
+    throw invalidEntry(outcome, [
+      { field: 'provisioning', message: 'cannot be byProfile, since a customer has no staff' },
+    ]);
+  if (!id || (stays && id === next.id)) return;
+  const customer = await readCustomer(transaction, id);
+  if (!customer) throw invalidEntry(outcome, [{ field: 'customer', message: `${quote(id)} is not a customer` }]);
+  const problems = await boundaryProblems(
+    transaction,
+    customer,
+    next,
+    stays ? old.fromCustomer?.accountNumber : undefined,
+  );
+  if (!stays || old.identityScope !== next.identityScope)
+    problems.push(...(await scopeProblems(table, next, id, wanted)));
+  if (problems.length > 0) throw invalidEntry(outcome, problems);
+}

@@ -1,0 +1,130 @@
+import { eraseHomes } from '../../admin/erase-homes.ts';
+import { BrokerError, UnavailableError } from '../../base/errors.ts';
+import { type Home, isSameHome, type StoredCustomer } from '../../model/customers.ts';
+import { bornAt } from '../../model/entries.ts';
+import { formerHomeOf } from '../../model/identity-scope.ts';
+import { removed } from '../../model/ownership.ts';
+import { connectionIn } from '../../store/config/customer-connections.ts';
+import { closeGate } from '../../store/config/customer-gate.ts';
+import { proposeCustomer, readCustomer, readRemovedCustomer } from '../../store/config/customers.ts';
+import { readEntry } from '../../store/config/entries.ts';
+import { connectionsOfScope, readValues } from '../../store/config/read-values.ts';
+import { commitPlanned } from '../../store/config/write-entries.ts';
+import type { Table } from '../../store/table/table.ts';
+import { ensureIndexed } from '../../store/upgrade/reindex-entries.ts';
+import { checkUnused } from '../checks/conflicts.ts';
+import { type Editor, removeEntry, setHold } from '../edit-entry.ts';
+import { revokeCredentialsOf } from '../ended-credentials.ts';
+import { eachConnection, noSuchCustomer } from './commit.ts';
+
+export interface RemoveOptions {
+  /** Also erases the customer's people, and their history. */
+  readonly erase?: boolean;
+  /** Is told now and then how many people this call has erased so far. */
+  readonly onProgress?: (erased: number) => void;
+}
+
+export interface RemovedCustomer {
+  readonly id: string;
+  /** How many people this call erased. */
+  readonly erased: number;
+}
+
+/** Whose people to erase: a customer's, or those of a connection that has none. `connections` are theirs still. */
+type Owner = Pick<StoredCustomer, 'id' | 'homes' | 'connections' | 'since'>;
+
+/** Refuses to erase people who can also sign in through a connection that stays. */
+async function checkOwnsPeople(table: Table, { id, homes, connections }: Owner): Promise<void> {
+  const sharers = await Promise.all(
+    homes.map(({ org, identityScope }) => connectionsOfScope(table, org, identityScope)),
+  );
+  const other = sharers.flat().find((connection) => !connections.includes(connection.id));
+  if (!other) return;
+  const message = `The people of ${id} also belong to the connection ${other.id}, so they cannot be erased with it.`;
+  throw new BrokerError(message, { code: 'in_use' });
+}
+
+async function erasePeople(table: Table, owner: Owner, { onProgress }: RemoveOptions): Promise<number> {
+  // The history of a connection whose ID somebody else has by now is theirs from the day that they arrived.
+  const ids = owner.homes.map(({ id }) => id).filter((id) => !owner.connections.includes(id));
+  const until = new Map((await readValues(table, 'connection', ids)).map((one) => [one.id, bornAt(one)]));
+  const homes = owner.homes.map((home) => ({ ...home, since: owner.since, until: until.get(home.id) }));
+  let erased = 0;
+  const count = (more: number): void => {
+    erased += more;
+    onProgress?.(erased);
+  };
+  try {
+    await eraseHomes(table, homes, count);
+    return erased;
+  } catch (cause) {
+    if (!(cause instanceof UnavailableError || (cause instanceof BrokerError && cause.code === 'unfinished')))
+      throw cause;
+    const done = `Erasing the people of ${owner.id} is not finished, after ${erased} of them.`;
+    throw new BrokerError(`${done} Repeat it, and it goes on from there.`, { code: 'unfinished', cause });
+  }
+}
+
+/** The first commit of a removal. From then on nobody signs in, and nobody is added. */
+async function beginRemoval({ table, actor }: Editor, id: string): Promise<StoredCustomer> {
+  const { result } = await commitPlanned(
+    table,
+    async (transaction) => {
+      const customer = await readCustomer(transaction, id);
+      if (!customer) throw noSuchCustomer(id);
+      if (customer.state !== 'removing') {
+        proposeCustomer(transaction, { ...customer, state: 'removing' });
+        closeGate(transaction, customer);
+      }
+      return { changes: eachConnection(customer), result: customer };
+    },
+    actor,
+  );
+  return result;
+}
+
+/** The connections go last, and the customer with the last of them. Until then a repeat finds all that is left. */
+async function removeStored(editor: Editor, stored: StoredCustomer, options: RemoveOptions): Promise<number> {
+  const { table, actor } = editor;
+  await Promise.all(stored.connections.map((id) => checkUnused(table, { kind: 'connection', id })));
+  if (options.erase) await checkOwnsPeople(table, stored);
+  const customer = await beginRemoval(editor, stored.id);
+  const erased = options.erase ? await erasePeople(table, customer, options) : 0;
+  for (const id of customer.connections) await revokeCredentialsOf(table, id, actor);
+  const changes = eachConnection(customer, (current) =>
+    connectionIn(current)?.customer === customer.id ? removed(current, 'name') : current,
+  );
+  await commitPlanned(table, async () => ({ changes, result: undefined }), actor);
+  return erased;
+}
+
+/** Erases the people of a customer who was removed earlier, or of a connection that was written by hand. */
+async function eraseUnstored(editor: Editor, id: string, options: RemoveOptions): Promise<number> {
+  const { table } = editor;
+  const [state, former] = await Promise.all([readEntry(table, 'connection', id), readRemovedCustomer(table, id)]);
+  const connection = state?.value;
+  const place = connection ?? formerHomeOf(state);
+  const home: Home | undefined = place && { id, org: place.org, identityScope: place.identityScope };
+  const isFormer = former && !connection && (!home || former.homes.some((known) => isSameHome(known, home)));
+  const alone = home && { id, homes: [home], connections: [id], since: connection ? bornAt(connection) : 0 };
+  const owner = isFormer ? { ...former, connections: [] } : alone;
+  if (!owner) throw noSuchCustomer(id);
+  await Promise.all([checkUnused(table, { kind: 'connection', id }), checkOwnsPeople(table, owner)]);
+  // The hold keeps new people out meanwhile, and keeps the ID from a newcomer until an unfinished run is repeated.
+  if (connection) await setHold(editor, id, true);
+  const erased = await erasePeople(table, owner, options);
+  if (connection) await removeEntry(editor, 'connection', id, {}, { leavesRecords: true });
+  return erased;
+}
+
+/** Removes a customer, which ends their sessions, links and tokens and frees their domains. Their account stays. */
+export async function removeCustomer(editor: Editor, id: string, options: RemoveOptions): Promise<RemovedCustomer> {
+  await ensureIndexed(editor.table);
+  const customer = await readCustomer(editor.table, id);
+  if (customer) return { id, erased: await removeStored(editor, customer, options) };
+  if (options.erase) return { id, erased: await eraseUnstored(editor, id, options) };
+  await removeEntry(editor, 'connection', id).catch((error) => {
+    throw error.code === 'not_found' ? noSuchCustomer(id) : error;
+  });
+  return { id, erased: 0 };
+}

@@ -25,7 +25,7 @@ const hasListedUsers = async (table: Table, { org, identityScope }: Home): Promi
  * Whether an identity scope may have users. The SCIM user list lacks those whom SCIM deleted, and federation IDs are
  * stored by hash, so this may have to look through the org's unique keys. After `MAX_KEYS_READ` it assumes users.
  */
-async function mayHaveUsers(table: Table, { org, identityScope }: Home): Promise<boolean> {
+export async function mayHaveUsers(table: Table, { org, identityScope }: Home): Promise<boolean> {
   if (await hasListedUsers(table, { org, identityScope })) return true;
   const start = uniqueKey.federationId(identityScope, '');
   let read = 0;

@@ -51,7 +51,9 @@ function ringFor(refusal: Refusal, attempt: Attempt): Ring | undefined {
   return attempt.verified ? 'invalid' : 'unverified';
 }
 
-/** The user whose assertion failed a check. Only the ID is kept: a replay must not bring back an erased person's name. */
+/**
+ * The user whose assertion failed a check. Only the ID is kept: a replay must not bring back an erased person's name.
+ */
 async function assertedUserId(
   table: Table,
   { connection, assertion }: AttemptOnConnection,
@@ -83,7 +85,7 @@ async function addToHistory(
     client: attempt.request?.authorization?.client,
     notes,
   };
-  await recordRefusal(table, record, ringFor(refusal, attempt));
+  await recordRefusal(table, record, ringFor(refusal, attempt), connection);
   return true;
 }
 

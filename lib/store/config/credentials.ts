@@ -8,9 +8,9 @@ import { type Connection, ID_PATTERN } from '../../model/settings.ts';
 import { ITEMS } from '../catalogue.ts';
 import { digest, epochSeconds, type Item, type ItemKey, SHARDS } from '../table/items.ts';
 import type { Table } from '../table/table.ts';
-import { atomically } from '../table/transaction.ts';
+import { atomically, Transaction } from '../table/transaction.ts';
 import { stageChange } from './changes.ts';
-import { type EntryItem, entryKey } from './entries.ts';
+import { indexedEntry } from './entries.ts';
 import { sharesOrg } from './entry-index.ts';
 
 /**
@@ -58,7 +58,7 @@ export interface NewCredential
   /** The credential's ID is derived from this key, so that repeating a request makes no second credential. */
   readonly idempotencyKey?: string;
   /** The connection as it is stored now, for a SCIM token or a set-up link. */
-  readonly connection?: Connection;
+  readonly connection?: Pick<Connection, 'id' | 'incarnation'>;
   readonly expiresAt?: Date;
 }
 
@@ -84,11 +84,14 @@ function locate(kind: CredentialKind, id: string): { key: ItemKey; connection?: 
 const hasExpired = ({ expiresAt }: Credential, now: Date): boolean =>
   expiresAt !== undefined && Date.parse(expiresAt) <= now.getTime();
 
-/** Release 0.3 knows no scopes. So a key that has some is hashed in another way, and that release takes it for wrong. */
+/**
+ * Release 0.3 knows no scopes. So a key that has some is hashed in another way, and that release takes it for wrong.
+ */
 const hashedForm = (secret: string, { scopes }: Credential): string => (scopes ? `scoped ${secret}` : secret);
 
-export async function addCredential(
-  table: Table,
+/** Stages a new credential, and gives it with its secret. */
+export async function stageCredential(
+  transaction: Transaction,
   kind: CredentialKind,
   { connection, expiresAt, idempotencyKey, ...labels }: NewCredential,
   actor: Actor,
@@ -97,18 +100,25 @@ export async function addCredential(
   const id = `${connection ? `${connection.id}.` : ''}${unique}`;
   const key = locate(kind, id)?.key;
   if (!key) throw new BrokerError(`A ${kind} belongs to ${connection ? 'no' : 'a'} connection.`);
+  if (idempotencyKey && (await transaction.get(key)))
+    throw new BrokerError(`The ${kind} has been made already.`, { code: 'conflict' });
   const secret = `${KINDS[kind].prefix}${id}.${newSecret()}`;
   const times = { createdAt: new Date().toISOString(), expiresAt: expiresAt?.toISOString() };
   const credential: Credential = plain({ id, ...labels, connection: connection?.id, ...times, createdBy: actor });
-  await atomically(table, async (transaction) => {
-    if (idempotencyKey && (await transaction.get(key)))
-      throw new BrokerError(`The ${kind} has been made already.`, { code: 'conflict' });
-    const ttl = expiresAt && epochSeconds(expiresAt);
-    const hash = sha256(hashedForm(secret, credential));
-    transaction.put(key, { credential, sha256: hash, incarnation: connection?.incarnation, expiresAt: ttl });
-    stageChange(transaction, { type: kind, action: 'created', id, connection: connection?.id, actor });
-  });
+  const ttl = expiresAt && epochSeconds(expiresAt);
+  const hash = sha256(hashedForm(secret, credential));
+  transaction.put(key, { credential, sha256: hash, incarnation: connection?.incarnation, expiresAt: ttl });
+  stageChange(transaction, { type: kind, action: 'created', id, connection: connection?.id, actor });
   return { ...credential, secret };
+}
+
+export function addCredential(
+  table: Table,
+  kind: CredentialKind,
+  credential: NewCredential,
+  actor: Actor,
+): Promise<Credential & { secret: string }> {
+  return atomically(table, (transaction) => stageCredential(transaction, kind, credential, actor));
 }
 
 /**
@@ -163,14 +173,13 @@ export async function verifyCredential(
 ): Promise<{ credential: Credential; connection?: Connection } | undefined> {
   const place = locate(kind, idIn(kind, secret));
   if (!place) return undefined;
-  const owners = place.connection ? [entryKey({ kind: 'connection', id: place.connection })] : [];
-  const items = await table.getMany([place.key, ...owners]);
-  const item = items.find(({ pk }) => pk === place.key.pk) as CredentialItem | undefined;
+  const reader = new Transaction(table);
+  const [item, connection] = await Promise.all([
+    reader.get(place.key) as Promise<CredentialItem | undefined>,
+    place.connection ? indexedEntry(reader, 'connection', place.connection) : undefined,
+  ]);
   if (!item || hasExpired(item.credential, now)) return undefined;
   if (!hashMatches(hashedForm(secret, item.credential), item.sha256)) return undefined;
-  const connection = (items.find((other) => other !== item) as EntryItem | undefined)?.state.value as
-    | Connection
-    | undefined;
   if (place.connection && (!connection || connection.incarnation !== item.incarnation)) return undefined;
   return { credential: item.credential, connection: connection && (await withDraftFence(table, connection)) };
 }
@@ -183,7 +192,7 @@ export async function storedCredentials(
   table: Table,
   kind: CredentialKind,
   connection: string | undefined,
-): Promise<{ credential: Credential; incarnation?: string }[]> {
+): Promise<CredentialItem[]> {
   const everywhere = kind !== 'api-key' && connection === undefined;
   const found: CredentialItem[] = [];
   for (const shard of everywhere ? SHARDS : [shardOf(connection)]) {
@@ -194,6 +203,28 @@ export async function storedCredentials(
   return found
     .filter(({ credential }) => !hasExpired(credential, new Date()))
     .sort((a, b) => a.credential.createdAt.localeCompare(b.credential.createdAt));
+}
+
+/**
+ * Has the table delete a connection's credentials by `until`, in epoch milliseconds, or without it only at their own
+ * end.
+ */
+export async function expireCredentials(
+  table: Table,
+  kind: CredentialKind,
+  { id, incarnation }: Pick<Connection, 'id' | 'incarnation'>,
+  until: number | undefined,
+): Promise<void> {
+  for (const found of await storedCredentials(table, kind, id)) {
+    const ends = [until, Date.parse(found.credential.expiresAt ?? '')].filter((end): end is number =>
+      Number.isFinite(end),
+    );
+    const expiresAt = ends.length > 0 ? epochSeconds(Math.min(...ends)) : undefined;
+    await atomically(table, async (transaction) => {
+      const item = await transaction.get(found);
+      if (item && item.incarnation === incarnation) transaction.put(item, { ...item, expiresAt });
+    });
+  }
 }
 
 /** Revokes a credential. If `connection` is given, a credential of any other connection counts as not found. */

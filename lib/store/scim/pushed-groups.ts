@@ -144,6 +144,11 @@ export function stageMemberships(
   transaction.put(membershipsKey(org, userId), { memberships, org, userId });
 }
 
+/** Forgets which groups a user is in. The caller must remove those groups too. */
+export function dropMemberships(transaction: Transaction, org: string, userId: string): void {
+  transaction.overwrite(membershipsKey(org, userId), undefined);
+}
+
 /** The connection's groups that someone is in. */
 export async function groupsIn(
   transaction: Transaction,

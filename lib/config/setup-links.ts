@@ -6,11 +6,13 @@ import { domainsOf, mayUse, originsOf } from '../model/access.ts';
 import type { Actor } from '../model/entries.ts';
 import type { Client, Connection } from '../model/settings.ts';
 import { canonicalId } from '../provisioning/records/ids.ts';
+import { uniqueKey } from '../provisioning/records/unique-keys.ts';
 import { noSuchEntry, readSetting } from '../store/config/configuration.ts';
 import type { Credential } from '../store/config/credentials.ts';
+import { customerWithAccount } from '../store/config/customers.ts';
 import { accountTargets, claimsOn, MAX_ROUTED_ACCOUNTS, referrers, sharesOrg } from '../store/config/entry-index.ts';
 import { connectionsOfScope, readValues } from '../store/config/read-values.ts';
-import { listRecords } from '../store/records/directory.ts';
+import { listRecords, sourceOf } from '../store/records/directory.ts';
 import type { Table } from '../store/table/table.ts';
 import { Transaction } from '../store/table/transaction.ts';
 import { ensureIndexed } from '../store/upgrade/reindex-entries.ts';
@@ -44,18 +46,38 @@ async function neighbours(
   return (await readValues(table, 'connection', ids)).filter((other) => other.id !== id && other.org === org);
 }
 
-/** Another connection in the same identity scope, if there is one. */
-export async function scopeSharer(
-  table: Table,
-  connection: Pick<Connection, 'id' | 'org' | 'identityScope'>,
-): Promise<Connection | undefined> {
-  const inScope = await connectionsOfScope(table, connection.org, connection.identityScope, 3);
-  return inScope.find(({ id }) => id !== connection.id);
+/** Whether `other` is another connection, and outside the customer of this one if it has any. */
+const isStranger = (other: Connection, { id, customer }: Connection): boolean =>
+  other.id !== id && (!customer || other.customer !== customer);
+
+/** How many index items are enough to find a stranger. A customer's own connections may come first. */
+const enoughFor = ({ customer }: Connection): number | undefined => (customer ? undefined : 3);
+
+/** A connection in the same identity scope that is not the same customer's, if there is one. */
+export async function scopeSharer(table: Table, connection: Connection): Promise<Connection | undefined> {
+  const inScope = await connectionsOfScope(table, connection.org, connection.identityScope, enoughFor(connection));
+  return inScope.find((other) => isStranger(other, connection));
 }
 
 async function sharedScope(table: Table, connection: Connection): Promise<FieldProblem[]> {
   const other = await scopeSharer(table, connection);
   return other ? [{ field: 'identityScope', message: `is shared with the connection ${other.id}` }] : [];
+}
+
+/** The numbers that lead to another customer's account, which that customer holds whatever its number is. */
+async function customersAccounts(
+  table: Table,
+  { org, allow, customer, fromCustomer }: Connection,
+): Promise<FieldProblem[]> {
+  const reader = new Transaction(table);
+  const inspect = async (number: string): Promise<FieldProblem[]> => {
+    const [account] = await sourceOf(reader, org).holders(uniqueKey.accountNumber(number));
+    const owner = account && (await customerWithAccount(reader, org, account.id));
+    const message = `has ${quote(number)}, which is the account of the customer ${owner}`;
+    return owner && owner !== customer ? [{ field: 'allow.accountNumbers', message }] : [];
+  };
+  const numbers = allow.accountNumbers?.filter((number) => number !== fromCustomer?.accountNumber) ?? [];
+  return (await Promise.all(numbers.map(inspect))).flat();
 }
 
 async function sharedAccounts(table: Table, connection: Connection): Promise<FieldProblem[]> {
@@ -66,13 +88,15 @@ async function sharedAccounts(table: Table, connection: Connection): Promise<Fie
   if (numbers.length > MAX_ROUTED_ACCOUNTS) return [{ field, message: `has over ${MAX_ROUTED_ACCOUNTS} numbers` }];
   const { each, many } = accountTargets(org, numbers);
   const ids = await Promise.all([
-    ...each.map((target) => referrers(table, 'account', target, 3)),
+    ...each.map((target) => referrers(table, 'account', target, enoughFor(connection))),
     referrers(table, 'account', many),
   ]);
-  return (await neighbours(table, connection, ids.flat())).flatMap((other) => {
+  const others = (await neighbours(table, connection, ids.flat())).filter((other) => isStranger(other, connection));
+  const problems = others.flatMap((other) => {
     const shared = numbers.find((number) => other.allow.accountNumbers?.some((theirs) => sameText(theirs, number)));
     return shared === undefined ? [] : [{ field, message: `shares ${quote(shared)} with the connection ${other.id}` }];
   });
+  return problems.length > 0 ? problems : customersAccounts(table, connection);
 }
 
 async function sharedDomains(table: Table, connection: Connection): Promise<FieldProblem[]> {
@@ -91,6 +115,11 @@ const publicDomains = (connection: Connection): FieldProblem[] =>
   domainsOf(connection)
     .filter(isPublicMailDomain)
     .map((domain) => ({ field: 'allow.emailDomains', message: `has ${quote(domain)}, which is a public mail domain` }));
+
+/** What is wrong with a connection's domains, if its admin is to choose its IdP. */
+export async function domainProblems(table: Table, connection: Connection): Promise<FieldProblem[]> {
+  return [...publicDomains(connection), ...(await sharedDomains(table, connection))];
+}
 
 /** Asks for an account fence if the org has other customers' accounts, even ones that have no connection. */
 async function otherAccounts(table: Table, connection: Connection): Promise<FieldProblem[]> {
@@ -168,7 +197,10 @@ export async function checkedReturnUrl(
   return url.href;
 }
 
-/** Creates a set-up link. Its secret is in the query, because the access log leaves that out. */
+/** A link's secret is in its query, because the access log leaves that out. */
+export const setupUrlOf = (baseUrl: string, id: string, secret: string): string =>
+  `${baseUrl}/setup/${id}?link=${secret}`;
+
 export async function createSetupLink(
   table: Table,
   id: string,
@@ -189,5 +221,5 @@ export async function createSetupLink(
     returnUrl: await checkedReturnUrl(table, connection, returnUrl),
   };
   const { secret, ...link } = await createCredential(table, 'setup-link', request, actor);
-  return { ...link, url: `${baseUrl}/setup/${id}?link=${secret}` } as SetupLink;
+  return { ...link, url: setupUrlOf(baseUrl, id, secret) } as SetupLink;
 }

@@ -123,18 +123,18 @@ export function stageTestSignIn(transaction: Transaction, testSignIn: TestSignIn
 }
 
 /**
- * Deletes the org's test sign-ins whose result `concerns` picks. It reads them all, which is cheap because they expire
+ * Deletes the org's test sign-ins that `concerns` picks. It reads them all, which is cheap because they expire
  * soon.
  */
 export async function dropTestSignIns(
   table: Table,
   org: string,
-  concerns: (connection: string, result: TestSignInResult) => Promise<boolean>,
+  concerns: (connection: string, result: TestSignInResult | undefined) => Promise<boolean>,
 ): Promise<void> {
   const dropIn = async (shard: string): Promise<void> => {
     for await (const item of table.partition(ITEMS.testSignIn.partition({ shard }))) {
       const { connection, result } = item.trial as TestSignIn;
-      if (connection.org === org && result && (await concerns(connection.id, result)))
+      if (connection.org === org && (await concerns(connection.id, result)))
         await atomically(table, async (transaction) => transaction.overwrite(item, undefined));
     }
   };

@@ -117,6 +117,7 @@ export const statusSchema = z.object({
   hasSecret: z.boolean().optional().describe('Only for an OpenID Connect IdP that needs a client secret.'),
   secretExpiresAt: instant.optional(),
   setup: z.object({ step: z.enum(SETUP_STEPS).describe("What the customer's admin has to do next.") }).optional(),
+  relink: z.object({ until: z.iso.date(), done: z.int().describe('How many people have moved.') }).optional(),
   latestLogin: z.object({ id: z.string(), time: instant, outcome: z.enum(['success', 'refused']) }).optional(),
   latestScimRequest: z.object({ time: instant, token: z.string().describe("The SCIM token's ID.") }).optional(),
 });

@@ -13,4 +13,12 @@ api.get('/orders', requiredScopes('orders:read'), (request, response) => {
   response.json({ org, account: account_id, orders: [] });
 });
 
+// Without this, Express answers a missing or wrong token with a stack trace.
+api.use(({ status = 500, headers = {}, code }, _request, response, _next) =>
+  response
+    .status(status)
+    .set(headers)
+    .json({ error: code ?? (status < 500 ? 'unauthorized' : 'server_error') }),
+);
+
 api.listen(PORT, '127.0.0.1');

@@ -2,6 +2,7 @@ import type { z } from 'zod';
 import {
   type Connection,
   type DeclaredConnection,
+  type Fences,
   type IdentityProvider,
   type ProtocolName,
   protocolNameOf,
@@ -26,7 +27,7 @@ export interface Protocol {
   /** The keys of `idp` in a configuration that choose this protocol. */
   readonly keys: readonly string[];
   /** Checks `idp` as it was written, and gives it as it is stored. It may read files only if there is a `folder`. */
-  checkSettings(input: IdpInput, folder: string | undefined, report: Report): DeclaredConnection['idp'];
+  checkSettings(input: IdpInput, folder: string | undefined, report: Report, allow: Fences): DeclaredConnection['idp'];
   /** The reverse of `checkSettings`. */
   fileForm(idp: IdentityProvider): object;
   /** What an operator should know when the connection is stored. */

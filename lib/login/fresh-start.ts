@@ -11,10 +11,11 @@ interface FreshStartOptions {
   readonly clientId?: string;
   /** That application's request, if this browser made it and never got its tokens. */
   readonly unfinished?: Authorization;
+  /** The visitor gave another address than that of the person who last left the browser. */
+  readonly switchesAccount?: boolean;
 }
 
-/** The address that repeats an application's request, on the connection that it went to. */
-export function authorizeAgain(baseUrl: string, connection: Connection, authorization: Authorization): string {
+function authorizeAgain(baseUrl: string, connection: Connection, authorization: Authorization): string {
   const { client, redirectUri, scope, api, state, nonce, codeChallenge, maxAge, acrValues, selectAccount } =
     authorization;
   return withQuery(`${baseUrl}/oauth/authorize`, {
@@ -40,16 +41,18 @@ export function authorizeAgain(baseUrl: string, connection: Connection, authoriz
 export async function freshStart(
   broker: Broker,
   connection: Connection,
-  { loginUrl, clientId = connection.client, unfinished }: FreshStartOptions,
+  { loginUrl, clientId = connection.client, unfinished, switchesAccount }: FreshStartOptions,
 ): Promise<string | undefined> {
   const { baseUrl } = broker;
   if (!connection.enabled) return undefined;
+  // The next try must not fall back to that person, and the application's own start could not say so.
+  const ownStart = unfinished ? authorizeAgain(baseUrl, connection, unfinished) : loginUrl;
+  if (switchesAccount && ownStart) return withQuery(ownStart, { switch_account: 'true' });
   const client = clientId === undefined ? undefined : await broker.client(clientId);
   if (!client || !mayUse(client, connection)) return loginUrl;
   if (loginUrl && client.id === connection.client && client.initiateLoginUri) return loginUrl;
   // The application's own start is sure to work, but with several connections it asks for the email again.
-  if (unfinished && (!client.initiateLoginUri || (await broker.hasSeveralConnections(client))))
-    return authorizeAgain(baseUrl, connection, unfinished);
+  if (unfinished && (!client.initiateLoginUri || (await broker.hasSeveralConnections(client)))) return ownStart;
   return startOfApplication(baseUrl, client);
 }
 

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { UnavailableError } from '../base/errors.ts';
-import { DEFAULT_SESSION_HOURS, type Session } from '../model/sessions.ts';
+import { DEFAULT_SESSION_HOURS, reportedMethods, type Session } from '../model/sessions.ts';
 import type { Client, Connection } from '../model/settings.ts';
 import type { LoginRecord } from '../store/logins/logins.ts';
 import type { PendingRequest } from '../store/logins/requests.ts';
@@ -63,6 +63,7 @@ export async function newSession(
     validUntil: endOf(login, terms),
     authTime: Math.floor(terms.authenticatedAt / 1000),
     acr: acr && acr.length <= MAX_ACR_LENGTH ? acr : undefined,
+    amr: reportedMethods(login.assertion),
     groupCount,
     profileGroups,
     // The IdP's name for the person is personal data, so storing it must conflict with the person's erasure.

@@ -17,7 +17,7 @@ import { noteRefusal } from '../store/records/groups.ts';
 import { saveLostAccess } from '../store/sessions/lost-access.ts';
 import type { Table } from '../store/table/table.ts';
 import { Transaction } from '../store/table/transaction.ts';
-import { authorizeAgain, freshStart } from './fresh-start.ts';
+import { freshStart } from './fresh-start.ts';
 import { isSameBrowser, unlessLapsed } from './pending-request.ts';
 import { departureAfter, PreviousPersonRefusal } from './previous-person.ts';
 import type { Attempt } from './protocol.ts';
@@ -65,6 +65,9 @@ async function assertedUserId(
   return holders.find(({ exact }) => sameFederationId(connection, exact, id))?.id;
 }
 
+const UNVERIFIED_EMAIL =
+  'The IdP marks the email as unverified. Verify it there, or if people cannot choose their own, set idp.trustEmail.';
+
 async function addToHistory(
   broker: Broker,
   table: Table,
@@ -77,8 +80,10 @@ async function addToHistory(
   const isPastChecks = refusal instanceof ProvisioningError || refusal.status >= 500;
   const userId = attempt.userId ?? (isPastChecks ? undefined : await assertedUserId(table, attempt));
   const isStranger = refusal instanceof ProvisioningError && !userId;
+  const lacksEmail = assertion?.unverifiedEmail && isStranger && !claimedEmail(org, connection, assertion);
   const record = {
     ...newLoginRecord(id, connection, broker.now(), broker.historyDays(org), refusal),
+    ...(lacksEmail && { cause: `${refusal.message} ${UNVERIFIED_EMAIL}` }),
     federationId: federationId?.slice(0, 512).toWellFormed(),
     email: isStranger && assertion ? claimedEmail(org, connection, assertion) : undefined,
     user: userId ? { id: userId, action: 'unchanged' as const } : undefined,
@@ -145,14 +150,13 @@ async function nextSteps(
   const request = await unlessLapsed(broker, stored);
   const authorization = applicationToTell(request, refusal, attempt, broker.now());
   const loginUrl = answer.loginUrl(connection);
-  // The application's own start could not carry the visitor's choice of account, so its request is repeated.
-  if (refusal instanceof PreviousPersonRefusal && !isSilent)
-    return { freshStart: authorization ? authorizeAgain(broker.baseUrl, connection, authorization) : loginUrl };
+  const isPrevious = refusal instanceof PreviousPersonRefusal && !isSilent;
   const clientId = stored?.authorization?.client ?? earlier?.entry.client ?? clientInRequestId(requestId);
-  const unfinished = unfinishedRequest(request, attempt);
+  const unfinished = isPrevious ? authorization : unfinishedRequest(request, attempt);
+  const switchesAccount = request?.previous !== undefined;
   return {
-    authorization,
-    freshStart: await freshStart(broker, connection, { loginUrl, clientId, unfinished }),
+    authorization: isPrevious ? undefined : authorization,
+    freshStart: await freshStart(broker, connection, { loginUrl, clientId, unfinished, switchesAccount }),
     departure: isSilent ? undefined : await departureAfter(broker, refusal, connection, attempt.assertion),
   };
 }

@@ -11,7 +11,9 @@ export interface VerifiedAssertion {
   readonly attributes: Attributes;
   /** Attribute name → its `FriendlyName`, where it has one. */
   readonly friendlyNames?: Readonly<Record<string, string>>;
-  /** The IdP marks the person's email as unverified. It has been left out of the attributes. */
+  /** Attribute → why the groups in it are unknown, which is never the same as none. */
+  readonly unknownGroups?: ReadonlyMap<string, string>;
+  /** The IdP marks the person's email as unverified. It has been left out of the attributes, unless `idp.trustEmail` covers it. */
   readonly unverifiedEmail?: true;
   /** The only values that may stand in for a missing email. Without this list, the NameID and usernames may. */
   readonly emailStandIns?: readonly string[];

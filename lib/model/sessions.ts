@@ -1,4 +1,5 @@
 import type { ApiRequest } from './api-access.ts';
+import type { VerifiedAssertion } from './assertion.ts';
 import { ID_PATTERN } from './settings.ts';
 
 export const DEFAULT_SESSION_HOURS = 12;
@@ -67,6 +68,8 @@ export interface Session extends SessionRecordIds {
   /** When the IdP authenticated the person, in epoch seconds. */
   readonly authTime: number;
   readonly acr?: string;
+  /** The methods that the IdP itself reported. Without them, `acr` may imply one. */
+  readonly amr?: readonly string[];
   readonly groupCount?: number;
   readonly profileGroups?: readonly string[];
   /** The session holds only while its user, its connection and its client still have these. */
@@ -115,6 +118,7 @@ export function decodeRecordIds(unverified: unknown): SessionRecordIds | undefin
 export const recordIdsIn = (secret: string): SessionRecordIds | undefined => decodeRecordIds(secret.split('.')[2]);
 
 const CLASSES = 'urn:oasis:names:tc:SAML:2.0:ac:classes:';
+const MICROSOFT_METHODS = 'http://schemas.microsoft.com/ws/2008/06/identity/authenticationmethod/';
 
 /** Authentication classes that imply a method of RFC 8176. */
 const METHODS = new Map([
@@ -130,10 +134,25 @@ const METHODS = new Map([
   [`${CLASSES}MobileTwoFactorUnregistered`, 'mfa'],
   ['urn:federation:authentication:windows', 'wia'],
   ['http://schemas.microsoft.com/claims/multipleauthn', 'mfa'],
+  [`${MICROSOFT_METHODS}password`, 'pwd'],
+  [`${MICROSOFT_METHODS}windows`, 'wia'],
   ['https://refeds.org/profile/mfa', 'mfa'],
 ]);
 
 export function methodsOf(acr = ''): string[] | undefined {
   const method = METHODS.get(acr);
   return method ? [method] : undefined;
+}
+
+/** Where Entra ID and AD FS list the methods of a SAML login, whose class says only that there was a password. */
+const METHODS_ATTRIBUTE = 'http://schemas.microsoft.com/claims/authnmethodsreferences';
+const MAX_METHODS = 10;
+
+/** The methods that an IdP reports, in `amr` or in Microsoft's attribute. They go into every token, so they are limited. */
+export function reportedMethods({ attributes, authnContextClassRef = '' }: VerifiedAssertion): string[] | undefined {
+  const classes = attributes[METHODS_ATTRIBUTE];
+  const methods = classes
+    ? [authnContextClassRef, ...classes].flatMap((name) => METHODS.get(name.trim()) ?? [])
+    : (attributes.amr ?? []).filter((method) => /^[!-~]{1,100}$/.test(method));
+  return methods.length > 0 ? [...new Set(methods)].slice(0, MAX_METHODS) : undefined;
 }

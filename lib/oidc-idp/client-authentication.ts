@@ -6,11 +6,21 @@ import type { OidcSettings } from '../model/settings.ts';
 import type { SigningKey } from '../model/signing-key.ts';
 import type { Provider } from './provider.ts';
 
-/** Posts the secret where the provider allows that, because providers disagree on how to decode a Basic header. */
-export function withSecret({ metadata }: Provider, settings: OidcSettings, secret: string): oauth.ClientAuth {
-  const offered = [metadata.token_endpoint_auth_methods_supported].flat();
-  const method = settings.clientAuthentication ?? offered.find((name) => name === 'client_secret_post');
-  return method === 'client_secret_post' ? oauth.ClientSecretPost(secret) : oauth.ClientSecretBasic(secret);
+/** Encodes only what it must. oauth4webapi also encodes `-`, `_` and `.`, and some providers never decode the header. */
+const basic =
+  (secret: string): oauth.ClientAuth =>
+  (_provider, { client_id }, _body, headers) =>
+    headers.set('authorization', `Basic ${btoa([client_id, secret].map(encodeURIComponent).join(':'))}`);
+
+/**
+ * The ways to send the secret, in the order to try them. Discovery lists what the provider can do, and not what this
+ * client is registered for. Posting comes first if it is listed, because providers disagree on how to decode Basic.
+ */
+export function withSecret({ metadata }: Provider, settings: OidcSettings, secret: string): oauth.ClientAuth[] {
+  const [post, header] = [oauth.ClientSecretPost(secret), basic(secret)];
+  if (settings.clientAuthentication) return [settings.clientAuthentication === 'client_secret_post' ? post : header];
+  const listsPost = [metadata.token_endpoint_auth_methods_supported].flat().includes('client_secret_post');
+  return listsPost ? [post, header] : [header, post];
 }
 
 /** Okta can be on a customer's own domain, so it is known by its path. */

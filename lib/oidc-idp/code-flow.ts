@@ -1,11 +1,10 @@
-import { compactVerify } from 'jose';
 import * as oauth from 'oauth4webapi';
 import { quote } from '../base/text.ts';
 import { withQuery } from '../base/urls.ts';
 import { DEFAULT_SCOPES, type OidcConnection } from '../model/oidc-idp.ts';
-import { type Claims, textsIn } from './claims.ts';
+import { type Claims, textsIn } from './claim-values.ts';
 import { checked, type Provider } from './provider.ts';
-import { errorCodeOf, refuse } from './refusals.ts';
+import { errorCodeOf, OidcRefusal, refuse } from './refusals.ts';
 import type { RequestSecrets } from './request-secrets.ts';
 
 /** The authorization code flow, from the relying party's side. oauth4webapi and jose do the protocol's checks. */
@@ -32,8 +31,9 @@ export interface Identity {
 }
 
 export async function authorizationUrl(flow: Flow, options: AuthorizationOptions = {}): Promise<string> {
-  const { clientId, scopes = DEFAULT_SCOPES } = flow.connection.idp.oidc;
+  const { clientId, scopes = DEFAULT_SCOPES, authorizationParameters } = flow.connection.idp.oidc;
   return withQuery(flow.provider.metadata.authorization_endpoint, {
+    ...authorizationParameters,
     response_type: 'code',
     client_id: clientId,
     redirect_uri: flow.redirectUri,
@@ -73,66 +73,115 @@ function acceptCallback(flow: Flow, client: oauth.Client, query: URLSearchParams
 /** Entra ID's number for a secret that has expired. */
 const EXPIRED_SECRET = 'AADSTS7000222';
 
-async function refuseTokenError(response: Response): Promise<never> {
-  const body = await response.json().catch(() => undefined);
-  const code = typeof body?.error === 'string' ? errorCodeOf(body) : `HTTP ${response.status}`;
+function tokenRefusal(status: number, body: Claims | undefined): OidcRefusal {
+  const code = typeof body?.error === 'string' ? errorCodeOf({ ...body, error: body.error }) : `HTTP ${status}`;
   const answered = `The token endpoint answered ${code}.`;
-  if (code.includes(EXPIRED_SECRET)) refuse('secretExpiry', `The client secret has expired. ${answered}`);
-  if (/^(invalid|unauthorized)_client/.test(code) || response.status === 401)
-    refuse('client', `${answered} Check the client ID, the secret or key, and idp.clientAuthentication.`);
-  if (/^invalid_(grant|code)/.test(code)) refuse('code', `${answered} The code has been used or has expired.`);
-  return refuse('provider', answered);
+  if (code.includes(EXPIRED_SECRET))
+    return new OidcRefusal('secretExpiry', `The client secret has expired. ${answered}`);
+  if (/^(invalid|unauthorized)_client/.test(code) || status === 401)
+    return new OidcRefusal(
+      'client',
+      `${answered} Check the client ID, the secret or key, and idp.clientAuthentication.`,
+    );
+  if (/^invalid_(grant|code)/.test(code))
+    return new OidcRefusal('code', `${answered} The code has been used or has expired.`);
+  return new OidcRefusal('provider', answered);
+}
+
+/** Gives the token endpoint's answer. A provider that refuses the client has not used the code, so the next way is tried. */
+async function requestTokens(
+  flow: Flow,
+  client: oauth.Client,
+  callback: URLSearchParams,
+  [authentication, ...others]: readonly oauth.ClientAuth[],
+): Promise<Claims> {
+  const { provider, redirectUri, codeVerifier } = flow;
+  const response = await checked('authorization', "The provider's answer", () =>
+    oauth.authorizationCodeGrantRequest(
+      provider.metadata,
+      client,
+      authentication as oauth.ClientAuth,
+      callback,
+      redirectUri,
+      codeVerifier,
+      provider.transport,
+    ),
+  );
+  const body = await response.json().catch(() => undefined);
+  if (response.status === 200 && (body?.id_token || !body?.error)) return body ?? {};
+  const refusal = tokenRefusal(response.status, body);
+  if (refusal.check !== 'client' || others.length === 0) throw refusal;
+  // The first answer is the one to report, unless the next way gets past the client's authentication.
+  return requestTokens(flow, client, callback, others).catch((error) => {
+    throw error.check === 'provider' ? refusal : error;
+  });
+}
+
+/** Checks the ID token. oauth4webapi is shown nothing else of the answer, so that what the broker never uses cannot fail. */
+function verifiedClaims(
+  { provider, nonce }: Flow,
+  client: oauth.Client,
+  id_token: string,
+  now: Date,
+): Promise<oauth.IDToken> {
+  return checked('idToken', 'The ID token', async () => {
+    const response = Response.json({ id_token, access_token: 'unused', token_type: 'bearer' });
+    const result = await oauth.processAuthorizationCodeResponse(provider.metadata, client, response, {
+      expectedNonce: nonce,
+    });
+    // oauth4webapi checks the claims but not the signature.
+    await provider.signingKeyOf(id_token, now);
+    return oauth.getValidatedIdTokenClaims(result) as oauth.IDToken;
+  });
 }
 
 function requireClaims({ connection }: Flow, claims: Claims): void {
   for (const [name, accepted] of Object.entries(connection.idp.oidc.requireClaims ?? {})) {
     if (!textsIn(claims[name]).some((value) => accepted.includes(value)))
-      refuse('requireClaims', `The ID token's ${quote(name)} is not ${accepted.map(quote).join(' or ')}.`);
+      refuse(
+        'requireClaims',
+        `The ID token's ${quote(name)} is not ${accepted.map(quote).join(' or ')}, as idp.requireClaims asks.`,
+      );
   }
 }
 
+/** AD FS refuses most of its own access tokens at userinfo, and has nothing but `sub` there. */
+const isAdfs = ({ issuer }: oauth.AuthorizationServer): boolean => /\/adfs\/?$/i.test(issuer);
+
 /** A failure here refuses the login, since going on without userinfo could take away the person's groups. */
-function fetchUserinfo({ provider }: Flow, client: oauth.Client, token: string, sub: string): Promise<Claims> {
+async function fetchUserinfo(
+  { provider, connection }: Flow,
+  client: oauth.Client,
+  token: unknown,
+  sub: string,
+): Promise<Claims> {
   const { metadata, transport } = provider;
+  if (!metadata.userinfo_endpoint || !(connection.idp.oidc.userinfo ?? !isAdfs(metadata))) return {};
   return checked('userinfo', 'Userinfo', async () => {
-    if (!metadata.userinfo_endpoint) return {};
-    const response = await oauth.userInfoRequest(metadata, client, token, transport);
+    const response = await oauth.userInfoRequest(metadata, client, token as string, transport);
     if (response.status !== 200) refuse('userinfo', `The userinfo endpoint answered HTTP ${response.status}.`);
     return oauth.processUserInfoResponse(metadata, client, sub, response);
-  });
+  }).catch(({ check, summary }: OidcRefusal) =>
+    refuse(check, `${summary} If the ID token has every claim that is needed, set idp.userinfo: false.`),
+  );
 }
 
 /** Trades the code in `query` for the person's verified claims. A code can be traded only once. */
 export async function redeemCode(
   flow: Flow,
   query: URLSearchParams,
-  authentication: oauth.ClientAuth,
+  authentications: readonly oauth.ClientAuth[],
   now: Date,
 ): Promise<Identity> {
-  const { provider, redirectUri, codeVerifier, nonce } = flow;
-  const { metadata, transport, keys } = provider;
   const client = clientOf(flow, now);
   const callback = await acceptCallback(flow, client, query);
-  const response = await checked('authorization', "The provider's answer", () =>
-    oauth.authorizationCodeGrantRequest(
-      metadata,
-      client,
-      authentication,
-      callback,
-      redirectUri,
-      codeVerifier,
-      transport,
-    ),
-  );
-  if (response.status !== 200) await refuseTokenError(response);
-  const tokens = await checked('idToken', 'The ID token', async () => {
-    const result = await oauth.processAuthorizationCodeResponse(metadata, client, response, { expectedNonce: nonce });
-    // oauth4webapi checks the claims but not the signature. A key set yields only public keys, so no HMAC passes.
-    await compactVerify(result.id_token ?? '', keys);
-    return result;
-  });
-  const claims = oauth.getValidatedIdTokenClaims(tokens) as oauth.IDToken;
+  const { id_token: idToken, access_token } = await requestTokens(flow, client, callback, authentications);
+  if (typeof idToken !== 'string' || !idToken)
+    refuse(
+      'idToken',
+      "The token endpoint's answer has no ID token. Allow the scope openid for this client at the IdP.",
+    );
+  const claims = await verifiedClaims(flow, client, idToken, now);
   requireClaims(flow, claims);
-  const userinfo = await fetchUserinfo(flow, client, tokens.access_token, claims.sub);
-  return { idToken: tokens.id_token ?? '', claims, userinfo };
+  return { idToken, claims, userinfo: await fetchUserinfo(flow, client, access_token, claims.sub) };
 }

@@ -17,12 +17,12 @@ export interface LogoutToken {
 /** Verifies a provider's logout token (OpenID Connect Back-Channel Logout, 2.6). */
 export async function openLogoutToken(
   token: string,
-  { metadata, keys }: Provider,
+  { metadata, signingKeyOf }: Provider,
   connection: OidcConnection,
   now: Date,
 ): Promise<LogoutToken> {
-  const { payload } = await checked('logoutToken', 'The logout token', () =>
-    jwtVerify<{ events?: Record<string, unknown> }>(token, keys, {
+  const { payload } = await checked('logoutToken', 'The logout token', async () =>
+    jwtVerify<{ events?: Record<string, unknown> }>(token, await signingKeyOf(token, now), {
       issuer: metadata.issuer,
       audience: connection.idp.oidc.clientId,
       currentDate: now,

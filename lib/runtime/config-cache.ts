@@ -1,4 +1,4 @@
-import { domainsOf, originsOf } from '../model/access.ts';
+import { corsOriginsOf, domainsOf } from '../model/access.ts';
 import type { EntryKind, EntryOf } from '../model/entries.ts';
 import { type Client, isId } from '../model/settings.ts';
 import { readSetting } from '../store/config/configuration.ts';
@@ -78,7 +78,7 @@ export class ConfigCache {
       if (ids.length === 0 && !(await isIndexed(this.#table)))
         ids = await this.#table.sortKeys(listPartition('client'));
       const clients = await Promise.all(ids.map((id) => this.entry('client', id)));
-      return clients.some((client) => client && originsOf(client).includes(origin)) || undefined;
+      return clients.some((client) => client && corsOriginsOf(client).includes(origin)) || undefined;
     };
     return (await this.#cached(`origin:${origin}`, load)) ?? false;
   }

@@ -6,6 +6,8 @@ const PROVIDER_CACHE_MS = 10 * 60_000;
 
 /** A connection's provider, with its keys. It is apart from `Broker`, so that a SAML login does not load its code. */
 export function providerOf(broker: Broker, { idp }: OidcConnection): Promise<Provider> {
-  const { issuer, publicOnly = false } = idp.oidc;
-  return broker.cached(`provider:${publicOnly}:${issuer}`, PROVIDER_CACHE_MS, () => discover(idp.oidc, broker.network));
+  const { issuer, discoveryUrl = '', publicOnly = false } = idp.oidc;
+  return broker.cached(`provider:${publicOnly}:${issuer} ${discoveryUrl}`, PROVIDER_CACHE_MS, () =>
+    discover(idp.oidc, broker.network),
+  );
 }

@@ -7,17 +7,19 @@ import { serve } from '../../lib/local/server.ts';
 import { ROOT } from '../support/cli.ts';
 import { IDP, newWorld, person } from '../support/index.ts';
 import { authnRequestIn, authorizeQuery } from '../support/oidc.ts';
-import { openPage, startServer } from './support.ts';
+import { inspector, openPage, startServer } from './support.ts';
 
 const as = (email) => person(email, { 'User.Username': email, 'User.Email': email, 'Contact.Email': email });
 
 /** The docs' application and an IdP on `localhost`, and the broker on 127.0.0.1, so that the IdP's POST is cross-site. */
 async function setUp({ connection, connections = [], email = 'ada@example.com' } = {}) {
-  const [idpPort, PORT] = [await freePort(), await freePort()];
+  const [idpPort, PORT, apiPort] = [await freePort(), await freePort(), await freePort()];
+  const API = `http://127.0.0.1:${apiPort}`;
   const [idpUrl, app] = [idpPort, PORT].map((port) => `http://localhost:${port}`);
   let world;
   const broker = await serve(0, async (baseUrl) => {
-    const client = { id: 'web', redirectUris: [`${app}/callback`], initiateLoginUri: `${app}/login` };
+    const apis = [{ audience: 'https://orders.example.com', scopes: ['orders:read'] }];
+    const client = { id: 'web', redirectUris: [`${app}/callback`], initiateLoginUri: `${app}/login`, apis };
     world = await newWorld({
       baseUrl,
       connection: { idp: { ...IDP, ssoUrl: `${idpUrl}/sso` }, ...connection },
@@ -46,7 +48,12 @@ async function setUp({ connection, connections = [], email = 'ada@example.com' }
   }).listen(idpPort, '127.0.0.1');
   await once(server, 'listening');
   onTestFinished(() => server.close().closeAllConnections());
-  await startServer(process.execPath, [join(ROOT, 'docs/examples/app.mjs')], { ISSUER: broker.baseUrl, PORT }, app);
+  await startServer(
+    process.execPath,
+    [join(ROOT, 'docs/examples/app.mjs')],
+    { ISSUER: broker.baseUrl, PORT, API },
+    app,
+  );
 
   const { page } = await openPage();
   const arrive = async (tab, start) => {
@@ -57,11 +64,15 @@ async function setUp({ connection, connections = [], email = 'ada@example.com' }
     world,
     idp,
     idpUrl,
+    API,
     app,
     page,
     go: (url, tab = page) => tab.goto(url, { waitUntil: 'commit' }),
     refused: (tab = page) => arrive(tab, world.sp().acsUrl),
-    greeted: (tab = page) => arrive(tab, `${app}/callback`),
+    greeted: async (tab = page) => {
+      await tab.waitForURL(`${app}/`);
+      return tab.innerText('p');
+    },
   };
 }
 
@@ -128,4 +139,27 @@ it("a silent login over the POST binding gets out of the application's frame", a
   const posted = page.waitForRequest((request) => request.url().endsWith('/sso'));
   await page.evaluate((src) => document.body.append(Object.assign(document.createElement('iframe'), { src })), source);
   expect((await posted).postData()).toContain('SAMLRequest=');
+});
+
+it("the docs' application survives a reload, calls the docs' API, signs out and explains a refusal", async () => {
+  const { world, app, API, page, go, greeted } = await setUp();
+  const env = { ISSUER: world.baseUrl, PORT: new URL(API).port };
+  await startServer(process.execPath, [join(ROOT, 'docs/examples/api.mjs')], env, API);
+  const unsigned = await fetch(`${API}/orders`);
+  expect([unsigned.status, await unsigned.json()]).toEqual([401, { error: 'unauthorized' }]);
+
+  await go(`${app}/login`);
+  const greeting = await greeted();
+  await page.reload();
+  expect(await greeted()).toBe(greeting);
+  await page.getByRole('link', { name: 'Orders' }).click();
+  await page.getByText('"orders":[]').waitFor();
+  await page.getByRole('button', { name: 'Sign out' }).click();
+  await page.getByText('You are signed out').waitFor();
+  await page.getByRole('link', { name: 'Back to the application' }).click();
+  expect(await greeted()).toBe('You are not signed in.');
+
+  await world.directory.freeze('ada@example.com');
+  await page.getByRole('link', { name: 'Sign in' }).click();
+  await inspector(page)('Your account is not active', 'error-uri');
 });

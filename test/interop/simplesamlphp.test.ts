@@ -126,11 +126,14 @@ it.each(['public', 'confidential'])(
       app,
     );
 
-    const greeting = await visit(`${app}/login`, `${app}/callback`);
+    const greet = async (url) => (await visit(url, `${app}/`)).split('\n')[0];
+    const greeting = await greet(`${app}/login`);
     expect(greeting).toBe(`Hello testPortal2@test.com of ${(await world.records()).accounts[0].Id}`);
-    expect(await visit(unsolicited, `${app}/callback`)).toBe(greeting);
+    expect(await greet(unsolicited)).toBe(greeting);
     expect(posted).toHaveLength(2);
     await world.directory.freeze('testPortal2@test.com');
-    expect(await visit(`${app}/login`, `${app}/callback`)).toMatch(/^USER_INACTIVE \(login ID \w+\)$/);
+    expect(await visit(`${app}/login`, `${baseUrl}/oauth/error`)).toMatch(
+      /not active.*USER_INACTIVE.*Login ID\s+\w{32}/s,
+    );
   },
 );

@@ -8,9 +8,11 @@ import { startServer } from './support.ts';
 
 const WWW = process.env.SIMPLESAMLPHP_WWW ?? '/usr/share/simplesamlphp/www';
 const ENTITY_ID = 'urn:test:simplesamlphp';
+/** Another service of the IdP's. It has no logout endpoint, so a logout after a login there is only partial. */
+export const WITHOUT_LOGOUT = 'urn:test:without-logout';
 
 /** A real IdP under `php -S`. It is on `localhost` and the broker on 127.0.0.1, so their requests are cross-site. */
-export async function startSimpleSamlPhp(attributes, logoutBinding) {
+export async function startSimpleSamlPhp(attributes, logoutBinding, others = {}) {
   const folder = scratchFolder();
   const port = await freePort();
   const baseUrl = `http://localhost:${port}`;
@@ -44,10 +46,15 @@ export async function startSimpleSamlPhp(attributes, logoutBinding) {
     'session.cookie.secure': false,
     'metadata.sources': [{ type: 'flatfile' }],
   });
-  const values = Object.fromEntries(
-    Object.entries({ uid: 'ssp-user', ...attributes }).map(([name, value]) => [name, [value].flat()]),
-  );
-  writePhp('authsources', 'config', { people: { 0: 'exampleauth:UserPass', 'ada:secret': values } });
+  const valuesOf = (given) => Object.fromEntries(Object.entries(given).map(([name, value]) => [name, [value].flat()]));
+  const people = Object.entries(others).map(([uid, own]) => [`${uid}:secret`, valuesOf({ uid, ...own })]);
+  writePhp('authsources', 'config', {
+    people: {
+      0: 'exampleauth:UserPass',
+      'ada:secret': valuesOf({ uid: 'ssp-user', ...attributes }),
+      ...Object.fromEntries(people),
+    },
+  });
 
   const idp = {
     metadataUrl: `${baseUrl}/saml2/idp/metadata.php`,
@@ -79,11 +86,12 @@ export async function startSimpleSamlPhp(attributes, logoutBinding) {
         join(folder, 'saml20-sp-remote.php'),
         `<?php require __DIR__ . '/settings.php';
 $sp = \\SimpleSAML\\Metadata\\SAMLParser::parseFile(__DIR__ . '/sp.xml')->getMetadata20SP();
-$metadata[$sp['entityid']] = array_merge($sp, $settings);`,
+$metadata[$sp['entityid']] = array_merge($sp, $settings);
+$metadata['${WITHOUT_LOGOUT}'] = ['AssertionConsumerService' => '${baseUrl}/nowhere'];`,
       );
     },
-    async logIn(page) {
-      await page.fill('#username', 'ada');
+    async logIn(page, name = 'ada') {
+      await page.fill('#username', name);
       await page.fill('#password', 'secret');
       await page.press('#password', 'Enter');
     },

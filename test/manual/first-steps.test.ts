@@ -136,7 +136,7 @@ it("the README and the manual's first snippets work, one after the other", { tim
 
   expect((await sh(snippet('sh', 'user freeze'))).stdout).toMatch(asShown('is frozen'));
   await openApp();
-  expect(await peter.choose('Sign in')).toMatch(/^403 USER_INACTIVE/);
+  expect(await peter.choose('Sign in')).toMatch(/^403 .*Your account is not active.*USER_INACTIVE/);
 
   expect((await sh(snippet('sh', 'npx jit-broker smoke'))).stdout).toContain('The broker works.');
   const template = readFileSync(join(cwd, 'cdk.out/JitBroker.template.json'), 'utf8');

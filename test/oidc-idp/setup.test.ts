@@ -106,3 +106,10 @@ it("signs nobody in with a test's code", async () => {
   expect((await comeBack(world, url.href, cookieOf(testing))).status).toBe(403);
   expect((await world.records()).users).toEqual([]);
 });
+
+it('takes the address of the discovery document for an issuer that ends in a slash', async () => {
+  const { provider, admin, give } = await arrange();
+  provider.issuer = `${provider.origin}/app/`;
+  expect((await give({ issuer: `${provider.origin}/app/.well-known/openid-configuration` })).status).toBe(303);
+  expect((await admin.get('metadata')).body).toContain(`<code>${provider.issuer}</code>`);
+});

@@ -1,8 +1,9 @@
 import { X509Certificate } from 'node:crypto';
 import { decodeJwt, decodeProtectedHeader } from 'jose';
 import { expect, it, onTestFinished } from 'vitest';
+import { browserOf } from '../support/browser.ts';
 import { newWorld } from '../support/index.ts';
-import { parametersOf, redeem, WEB } from '../support/oidc.ts';
+import { authorize, parametersOf, redeem, WEB } from '../support/oidc.ts';
 import { claimsOf, lastLogin, logInAt, oidcConnection, startProvider, storeSecret } from '../support/oidc-idp.ts';
 
 /** The vendors' token shapes, as their documents describe them. Every call goes to a provider on loopback. */
@@ -99,4 +100,26 @@ it("reads Okta's thin ID token and PingOne's long lists from userinfo", async ()
   const cut = claimsOf('ada', { groups: '[SIZE_LIMIT_EXCEEDED]' });
   expect(await groupsAfter(world, provider, cut, { groups: ['a', 'b'] })).toEqual(['a', 'b']);
   expect(await groupsAfter(world, provider, cut)).toMatch(/groups are unknown/);
+});
+
+it("asks for Google's account chooser, and tells the application what max_age lacks there", async () => {
+  const { world, provider } = await arrange(GOOGLE, { idp: { requireClaims: { hd: 'example.com' } } });
+  const ada = claimsOf('ada', { hd: 'example.com' });
+  const asked = parametersOf(await authorize(world, { prompt: 'select_account' }));
+  expect([asked.prompt, asked.max_age]).toEqual(['select_account', undefined]);
+  expect(parametersOf(await logInAt(world, provider, ada, { query: { prompt: 'select_account' } })).code).toBeDefined();
+  for (const query of [{ prompt: 'login' }, { max_age: '600' }, { prompt: 'select_account', max_age: '600' }])
+    expect(parametersOf(await logInAt(world, provider, ada, { query })).error_description).toContain('no auth_time');
+
+  // A private account is refused, and the next try lets the person choose.
+  const browser = browserOf(world);
+  const refused = await browser.get(provider.answer((await browser.authorize()).location, claimsOf('ada')));
+  expect(refused.link).toContain(WEB.initiateLoginUri);
+  expect(parametersOf(await browser.authorize()).prompt).toBe('select_account');
+});
+
+it("never calls AD FS's userinfo", async () => {
+  const { world, provider } = await arrange('https://fs.initech.example/adfs');
+  provider.faults.userinfo = (response) => response.writeHead(401).end();
+  expect(parametersOf(await logInAt(world, provider, claimsOf('ada'))).code).toBeDefined();
 });

@@ -30,10 +30,17 @@ export async function startProvider({ issuer: played, tls } = {}) {
       id_token_signing_alg_values_supported: ['ES256', 'HS256', 'none'],
       ...provider.metadata,
     }),
-    keys: () => ({ keys: [{ ...provider.key.publicKey.export({ format: 'jwk' }), kid: provider.key.kid }] }),
+    keys: () => ({
+      keys: [provider.key, ...provider.moreKeys].map(({ publicKey, kid }) => ({
+        ...publicKey.export({ format: 'jwk' }),
+        kid,
+      })),
+    }),
     async token({ form, headers }) {
       const basic = decodeURIComponent(atob(headers.authorization?.slice(6) ?? '').replaceAll('+', ' ')).split(':')[1];
-      if (!form.has('client_assertion') && (form.get('client_secret') ?? basic) !== provider.secret)
+      const sent = { basic, post: form.get('client_secret') };
+      const secret = provider.onlyBy ? sent[provider.onlyBy] : (sent.post ?? sent.basic);
+      if (!form.has('client_assertion') && secret !== provider.secret)
         return { status: 401, error: 'invalid_client', error_description: provider.errorDescription };
       const { asked, claims, userinfo, forge } = codes.get(form.get('code')) ?? {};
       codes.delete(form.get('code'));
@@ -45,13 +52,13 @@ export async function startProvider({ issuer: played, tls } = {}) {
       const access_token = randomUUID();
       tokens.set(`Bearer ${access_token}`, { sub: claims.sub, ...userinfo });
       const id_token = await (forge ?? provider.sign)({ aud: asked.client_id, nonce: asked.nonce, ...claims });
-      return { access_token, token_type: 'Bearer', id_token };
+      return { access_token, token_type: 'Bearer', id_token, ...provider.tokenResponse };
     },
     userinfo: ({ headers }) => tokens.get(headers.authorization) ?? { status: 401 },
   };
   const serve = async (request, response) => {
-    const name = request.url.split('/').at(-1);
-    const call = { name, headers: request.headers, form: new URLSearchParams(await text(request)) };
+    const name = request.url.split('?')[0].split('/').at(-1);
+    const call = { name, url: request.url, headers: request.headers, form: new URLSearchParams(await text(request)) };
     provider.calls.push(call);
     if (provider.faults[name]) return provider.faults[name](response);
     const { status = 200, ...body } = (await endpoints[name]?.(call)) ?? { status: 404 };
@@ -66,6 +73,7 @@ export async function startProvider({ issuer: played, tls } = {}) {
     secret: SECRET,
     key: newProviderKey(),
     metadata: {},
+    moreKeys: [],
     faults: {},
     calls: [],
     sign(claims, { privateKey, kid } = provider.key, alg = 'ES256') {

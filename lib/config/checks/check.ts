@@ -76,7 +76,7 @@ export function checkConfiguration(
     const idpInput = parsed.idp === undefined ? undefined : place.at('idp').parse(idpSchema, parsed.idp);
     const idp =
       idpInput && report.problems.length === before
-        ? protocolIn(idpInput).checkSettings(idpInput, folder, place.at('idp'))
+        ? protocolIn(idpInput).checkSettings(idpInput, folder, place.at('idp'), parsed.allow)
         : undefined;
     const org = orgsById.get(parsed.org);
     const settings = org && checkConnection(parsed, org, place);

@@ -3,12 +3,26 @@ import { BrokerError, messageOf } from '../../base/errors.ts';
 import type { FetchPolicy } from '../../base/guarded-fetch.ts';
 import { type Declared, type EntryState, isConnection, type Owner, plain } from '../../model/entries.ts';
 import { DEFAULT_SCOPES, isEntra, isGoogle, oidcIdp, relyingParty, sendsSecret } from '../../model/oidc-idp.ts';
-import type { IdentityProvider } from '../../model/settings.ts';
+import type { Fences, IdentityProvider } from '../../model/settings.ts';
 import { OIDC_CHECKS } from '../../oidc-idp/refusals.ts';
 import type { Report } from '../file/problems.ts';
 import type { IdpInput, Protocol } from '../protocols.ts';
 
-const OIDC_KEYS = ['issuer', 'clientId', 'scopes', 'clientAuthentication', 'requireClaims'];
+const OIDC_KEYS = [
+  'issuer',
+  'clientId',
+  'scopes',
+  'clientAuthentication',
+  'requireClaims',
+  'discoveryUrl',
+  'authorizationParameters',
+  'trustEmail',
+  'userinfo',
+];
+/** The parameters that the broker sets, and those that would take their place or change how the answer comes back. */
+const RESERVED_PARAMETERS =
+  `response_type client_id redirect_uri scope state nonce code_challenge code_challenge_method prompt
+  max_age acr_values login_hint response_mode request request_uri`.split(/\s+/);
 /** Every personal Microsoft account is in this one tenant. */
 const CONSUMER_TENANT = '9188040d-6c67-4c5b-b112-36a304b66dad';
 
@@ -24,13 +38,27 @@ export function issuerProblem(issuer: string): string | undefined {
 }
 
 /** Checks the settings of an OpenID Connect IdP. Nothing is fetched, so a provider that is down fails no deploy. */
-function checkSettings(input: IdpInput, _folder: string | undefined, report: Report): IdentityProvider | undefined {
-  const { issuer, clientId, clientAuthentication } = input;
+function checkSettings(
+  input: IdpInput,
+  _folder: string | undefined,
+  report: Report,
+  allow: Fences,
+): IdentityProvider | undefined {
+  const { issuer, clientId, clientAuthentication, discoveryUrl, authorizationParameters, trustEmail, userinfo } = input;
   const samlKey = Object.entries(input).find(([key, value]) => value !== undefined && !OIDC_KEYS.includes(key))?.[0];
   if (samlKey) return report.add(`takes issuer and clientId for OpenID Connect, or ${samlKey} for SAML, not both`);
   if (!issuer || !clientId) return report.add('needs both issuer and clientId for OpenID Connect');
   const problem = issuerProblem(issuer);
   if (problem) return report.at('issuer').add(problem);
+  if (discoveryUrl && !new URL(discoveryUrl).href.startsWith(`${new URL(issuer).origin}/`))
+    return report.at('discoveryUrl').add("must be on the issuer's origin, with no user name or password");
+  const reserved = Object.keys(authorizationParameters ?? {}).find((name) =>
+    RESERVED_PARAMETERS.includes(name.toLowerCase()),
+  );
+  if (reserved)
+    return report.at('authorizationParameters', reserved).add('is a parameter that only the broker may set');
+  if (trustEmail && !allow.emailDomains)
+    return report.at('trustEmail').add('needs allow.emailDomains, since it trusts only addresses in those domains');
 
   const required = Object.entries(input.requireClaims ?? {}).map(([name, values]) => [
     name,
@@ -45,7 +73,8 @@ function checkSettings(input: IdpInput, _folder: string | undefined, report: Rep
   const scopes = given && [...new Set(['openid', ...given])];
   if (isEntra(issuer) && !(scopes ?? DEFAULT_SCOPES).includes('profile'))
     return report.at('scopes').add('needs profile, without which Entra ID does not send oid');
-  return oidcIdp(plain({ issuer, clientId, scopes, clientAuthentication, requireClaims }));
+  const asGiven = { clientAuthentication, discoveryUrl, authorizationParameters, trustEmail, userinfo };
+  return oidcIdp(plain({ issuer, clientId, scopes, requireClaims, ...asGiven }));
 }
 
 /**

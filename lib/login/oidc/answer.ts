@@ -5,7 +5,7 @@ import type { IdpSession } from '../../model/sessions.ts';
 import type { Connection } from '../../model/settings.ts';
 import { assertionOf } from '../../oidc-idp/claims.ts';
 import type { Identity } from '../../oidc-idp/code-flow.ts';
-import { refuse } from '../../oidc-idp/refusals.ts';
+import { OidcRefusal, refuse } from '../../oidc-idp/refusals.ts';
 import { requestIdIn, secretsOfAnswer } from '../../oidc-idp/request-secrets.ts';
 import type { Broker } from '../../runtime/broker.ts';
 import type { PendingRequest } from '../../store/logins/requests.ts';
@@ -17,6 +17,8 @@ import { flowOf, redeem } from './redeem.ts';
 
 /** A longer ID token is not kept for a logout, since it would not fit in the logout's URL. */
 const MAX_KEPT_TOKEN_LENGTH = 6000;
+/** The limit is far above the 255 characters of a `sub`, and far below an item's size. */
+const MAX_SESSION_NAME_LENGTH = 16_384;
 
 /** A redeemed code, and the connection as it was then. */
 interface Redeemed extends Identity {
@@ -68,7 +70,7 @@ export function oidcAnswer(
 function verifiedLogin(redeemed: Redeemed, now: Date, attempt: Attempt): VerifiedLogin {
   const { connection, requestId, claims, userinfo } = redeemed;
   // The nonce ties the ID token to one request, so the request's ID serves as the assertion's.
-  const assertion = assertionOf(`${connection.id} ${requestId}`, claims, userinfo);
+  const assertion = assertionOf(`${connection.id} ${requestId}`, connection, claims, userinfo);
   const answered = { ...redeemed, assertion, now };
   attempt.verified = true;
   attempt.assertion = assertion;
@@ -106,13 +108,14 @@ function authenticatedAt({ claims: { iat, auth_time = iat }, now }: Answered): n
 const ROUNDING_MS = 2000;
 
 function requireRecent(answered: Answered, { authorization, issuedAt }: PendingRequest): void {
-  if (authorization?.maxAge === undefined) return;
-  const earliest = issuedAt - authorization.maxAge * 1000 - ROUNDING_MS;
-  if (answered.claims.auth_time === undefined || authenticatedAt(answered) < earliest)
-    refuse(
-      'authTime',
-      'The application asked for a recent authentication. The IdP must honour max_age, and send auth_time.',
-    );
+  if (authorization?.maxAge === undefined || authorization.selectAccount) return;
+  const isMissing = answered.claims.auth_time === undefined;
+  if (!isMissing && authenticatedAt(answered) >= issuedAt - authorization.maxAge * 1000 - ROUNDING_MS) return;
+  const why = isMissing
+    ? 'The identity provider sends no auth_time, which max_age and prompt=login need.'
+    : 'The identity provider did not honour max_age or prompt=login.';
+  const refusal = new OidcRefusal('authTime', `The application asked for a recent authentication. ${why}`);
+  throw Object.assign(refusal, { forApplication: why });
 }
 
 async function wasLoggedOut(transaction: Transaction, { connection, claims, assertion }: Answered): Promise<boolean> {
@@ -126,6 +129,11 @@ async function wasLoggedOut(transaction: Transaction, { connection, claims, asse
 /** An ID token's `exp` limits the token and not the session, so it does not shorten ours. */
 function sessionTerms(answered: Answered): SessionTerms {
   const { connection, claims, idToken, assertion } = answered;
+  if (connection.singleLogout && claims.sub.length + (assertion.sessionIndex?.length ?? 0) > MAX_SESSION_NAME_LENGTH)
+    refuse(
+      'idToken',
+      `Its sub and sid are over ${MAX_SESSION_NAME_LENGTH} characters, too long to keep for singleLogout.`,
+    );
   const idp: IdpSession = {
     nameId: { value: claims.sub },
     sessionIndex: assertion.sessionIndex,

@@ -15,9 +15,10 @@ export async function flowOf(broker: Broker, connection: OidcConnection, secrets
   return { ...secrets, connection, redirectUri, provider: await providerOf(broker, connection) };
 }
 
-async function authenticationFor(broker: Broker, flow: Flow, secret: IdpSecret | undefined): Promise<ClientAuth> {
+async function authenticationFor(broker: Broker, flow: Flow, secret: IdpSecret | undefined): Promise<ClientAuth[]> {
   const { provider, connection } = flow;
-  if (!sendsSecret(connection.idp.oidc)) return withPrivateKey(provider, requestSigningKey(await broker.keys()));
+  if (!sendsSecret(connection.idp.oidc))
+    return [await withPrivateKey(provider, requestSigningKey(await broker.keys()))];
   const storeIt = `Store it with "jit-broker connection secret ${connection.id}".`;
   if (!secret) refuse('client', `No client secret is stored for this issuer and client ID. ${storeIt}`);
   const text = await unseal(secret.sealed, secret.holder, await broker.keys());
@@ -33,8 +34,8 @@ export async function redeem(
   stored: IdpSecret | undefined,
 ): Promise<Identity> {
   const secret = sendsSecret(flow.connection.idp.oidc) ? ownSecret(flow.connection, stored) : undefined;
-  const authentication = await authenticationFor(broker, flow, secret);
-  return redeemCode(flow, query, authentication, broker.now()).catch((error) => {
+  const authentications = await authenticationFor(broker, flow, secret);
+  return redeemCode(flow, query, authentications, broker.now()).catch((error) => {
     const hasExpired = secret?.expiresAt && Date.parse(secret.expiresAt) <= broker.now().getTime();
     if (hasExpired && error instanceof OidcRefusal && error.check === 'client')
       refuse('secretExpiry', `The client secret expired on ${secret.expiresAt?.slice(0, 10)}. Store a new one.`);

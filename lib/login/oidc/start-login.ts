@@ -1,6 +1,6 @@
 import type { Outgoing } from '../../model/idp-requests.ts';
 import { isEntra, isGoogle, type OidcConnection, relyingParty } from '../../model/oidc-idp.ts';
-import { textsIn } from '../../oidc-idp/claims.ts';
+import { textsIn } from '../../oidc-idp/claim-values.ts';
 import { type AuthorizationOptions, authorizationUrl } from '../../oidc-idp/code-flow.ts';
 import type { Provider } from '../../oidc-idp/provider.ts';
 import { OidcRefusal } from '../../oidc-idp/refusals.ts';

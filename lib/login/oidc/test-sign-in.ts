@@ -66,7 +66,7 @@ async function resultOf(
     const secret = await readIdpSecret(broker.table, connection.id, secretId);
     const { claims, userinfo } = await redeem(broker, flow, query, secret);
     const isDraft = (await broker.connection(connection.id))?.draft === true;
-    const shown = await preview(broker, test, assertionOf(id, claims, userinfo), isDraft);
+    const shown = await preview(broker, test, assertionOf(id, connection, claims, userinfo), isDraft);
     const checks = PASSED.map(([name, summary]) => ({ name, ok: true, summary }));
     return { time, passed: shown.records !== undefined, checks, ...shown };
   } catch (error) {

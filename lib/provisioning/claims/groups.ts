@@ -7,8 +7,15 @@ import { textsOf } from '../records/values.ts';
 /** The limit on a user's groups, as JSON. The list is stored in one item, and DynamoDB takes 400 KB an item. */
 export const MAX_GROUPS_BYTES = 256 * 1024;
 
-/** Entra ID sends a `groups.link` attribute in place of the groups of someone who has over 150. */
-const isOverage = (name: string): boolean => /(^|\/)groups\.link$/i.test(name);
+/** Over SAML, Entra ID sends a `groups.link` attribute in place of the groups of someone who has over 150. */
+function overageIn({ attributes }: VerifiedAssertion): string | undefined {
+  const name = Object.keys(attributes).find((one) => /(^|\/)groups\.link$/i.test(one));
+  return (
+    name &&
+    `Entra ID sent ${quote(name)} in their place, a group overage (over 150 groups). ` +
+      'In Entra ID, send only the groups assigned to the application, filter the groups claim, replace it with app roles, or push groups by SCIM.'
+  );
+}
 
 /** The groups that SCIM has put someone in. Undefined where it says nothing of their groups. */
 export type PushedGroups = readonly string[] | undefined;
@@ -23,13 +30,9 @@ function groupsOf(
   const separator = connection.groups?.separator;
   const values = assertion.attributes[attribute] ?? [];
   const groups = textsOf(separator ? values.flatMap((value) => value.split(separator)) : values).sort();
-  const overage = groups.length === 0 && Object.keys(assertion.attributes).find(isOverage);
-  if (!overage || pushed) return groups;
-  throw new ProvisioningError(
-    'PROFILE_NAME_LOOKUP_ERROR',
-    `The person's groups are unknown: Entra ID sent ${quote(overage)} in their place, a group overage (over 150 groups). ` +
-      'In Entra ID, send only the groups assigned to the application, filter the groups claim, replace it with app roles, or push groups by SCIM.',
-  );
+  const unknown = assertion.unknownGroups?.get(attribute) ?? (groups.length === 0 && overageIn(assertion));
+  if (!unknown || pushed) return groups;
+  throw new ProvisioningError('PROFILE_NAME_LOOKUP_ERROR', `The person's groups are unknown: ${unknown}`);
 }
 
 /** What a login stores for the `groups` claim. Undefined if the connection gives none. */

@@ -44,7 +44,7 @@ function previousPersonPage({ email, federationId }: PreviousPersonRefusal, star
   const content = html`<p class="eyebrow">Not signed in yet</p>
 <h1>Is this your account?</h1>
 <p>Your company's sign-in answered for ${email ? html`<strong>${email}</strong>` : 'the account that was last used here'}, which is not the address that you gave.</p>
-<p><a class="button" href="${withQuery(start, { switch_account: 'true' })}">Use another account</a>
+<p><a class="button" href="${start}">Use another account</a>
 <a class="button secondary" href="${withQuery(start, { login_hint: email ?? federationId })}">It is mine, continue</a></p>
 <p>If this page comes back, sign out at your company's own site, or open the application in a private window.</p>
 ${facts([['Login ID', html`<code>${loginId}</code>`]])}`;

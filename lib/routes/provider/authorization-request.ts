@@ -5,7 +5,7 @@ import { OAuthError } from '../../model/oauth-error.ts';
 import type { Client } from '../../model/settings.ts';
 import { invalid } from './errors.ts';
 
-export const SCOPES = ['openid', 'email', 'profile'];
+export const SCOPES = ['openid', 'email', 'profile', 'phone'];
 export const PROMPTS = ['none', 'login', 'consent', 'select_account'];
 
 /** Parameters are limited because they are stored before anyone has signed in. */

@@ -1,6 +1,6 @@
 import { type Reply, reply, withHeaders } from '../../http/replies.ts';
 import type { HttpRequest } from '../../http/request.ts';
-import { originsOf } from '../../model/access.ts';
+import { corsOriginsOf } from '../../model/access.ts';
 import type { Client } from '../../model/settings.ts';
 import type { Broker } from '../../runtime/broker.ts';
 
@@ -18,7 +18,7 @@ export async function withCors(
     return false;
   };
   const allowed =
-    origin && (client ? originsOf(client).includes(origin) : await broker.config.isOrigin(origin).catch(report));
+    origin && (client ? corsOriginsOf(client).includes(origin) : await broker.config.isOrigin(origin).catch(report));
   if (!allowed) return withHeaders(answer, { vary: 'Origin' });
   return withHeaders(answer, {
     vary: 'Origin',
@@ -27,10 +27,12 @@ export async function withCors(
   });
 }
 
+/** Allows any header, since tracing libraries add their own. The broker ignores those that it does not know. */
 export function preflight(request: HttpRequest, broker: Broker): Promise<Reply> {
+  const asked = request.headers['access-control-request-headers']?.toLowerCase().match(/[\w.-]+/g) ?? [];
   const answer = reply(204, {
     'access-control-allow-methods': 'GET, POST',
-    'access-control-allow-headers': 'authorization, content-type',
+    'access-control-allow-headers': [...new Set(['authorization', 'content-type', ...asked])].join(', '),
     'access-control-max-age': '600',
   });
   return withCors(answer, request, broker, undefined);

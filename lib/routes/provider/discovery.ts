@@ -37,6 +37,9 @@ export async function discovery(_: HttpRequest, { baseUrl }: Broker): Promise<Re
     claims_supported: [
       ...CLAIMS,
       'permission_sets',
+      'locale',
+      'zoneinfo',
+      'phone_number',
       'iss',
       'aud',
       'exp',

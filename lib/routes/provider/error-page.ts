@@ -19,7 +19,7 @@ export async function errorPage(request: HttpRequest, broker: Broker): Promise<R
     : [];
   const token = code !== null || isVisitorsToken(given) ? given : 'NOT_SIGNED_IN';
   const details = 'Start again. If it keeps happening, tell your administrator.';
-  const refusal = new Refusal({ code, token, description: 'You were not signed in', details }, 200);
+  const refusal = new Refusal({ code, token, description: 'You were not signed in', details }, 403);
   const client = await broker.client(parameter(query, 'client_id') ?? '');
   const href = client && startOfApplication(broker.baseUrl, client);
   const loginId = /^[0-9a-f]{32}$/.exec(query.get('login_id') ?? '')?.[0];

@@ -22,7 +22,10 @@ export async function bearerOf(broker: Broker, token: string): Promise<{ client?
   if (!client) return {};
   if (recordIds) {
     const item = await readSession(transaction, recordIds);
-    return { client, claims: await claimsOfSession(broker, transaction, client, item?.session) };
+    return {
+      client,
+      claims: await claimsOfSession(broker, transaction, client, item?.session, { scope: String(payload.scope) }),
+    };
   }
   // A token or a login from release 0.1 has no session, so its login item decides.
   const login = await readLogin(transaction, payload.jti ?? '');

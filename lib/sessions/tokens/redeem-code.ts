@@ -53,7 +53,7 @@ export async function stageRedemption(
   if (broker.now().getTime() >= grant.validUntil) return invalidGrant('The code has expired.');
   const session = item?.session;
   const claims = login.trail
-    ? await claimsOfSession(broker, transaction, client, session)
+    ? await claimsOfSession(broker, transaction, client, session, { scope: grant.scope })
     : await currentClaims(broker, transaction, client, login.entry);
   if (!claims) return invalidGrant('The session has ended, or the user may no longer sign in.');
 

@@ -44,13 +44,15 @@ async function rotate(
     await stageReuse(broker, transaction, item, 'refresh-reuse');
     return invalidGrant('The refresh token has already been used, so its session has ended.');
   }
-  const claims = await claimsOfSession(broker, transaction, client, session);
+  const granted = state.scope.split(' ');
+  const scope = scopes?.filter((one) => granted.includes(one)).join(' ') || state.scope;
+  const claims = await claimsOfSession(broker, transaction, client, session, { scope });
   if (!claims) return invalidGrant('The session has ended, or the user may no longer sign in.');
-  if (scopes?.some((scope) => !state.scope.split(' ').includes(scope)))
+  // Release 0.3 ignored `phone`, so a client may ask for it in a session that was never granted it.
+  if (scopes?.some((one) => one !== 'phone' && !granted.includes(one)))
     return new OAuthError('invalid_scope', 'scope is wider than what was granted.');
   const api = apiAccessFor(client, state.api, audiences, apiScopes);
   if (next.state !== state) restageSession(transaction, item, { refresh: next.state });
-  const scope = scopes?.join(' ') || state.scope;
   return { claims, scope, api, session, authTime: session.authTime, refreshToken: next.token };
 }
 

@@ -2,6 +2,7 @@ import { decodeJwt } from 'jose';
 import { withQuery } from '../../../base/urls.ts';
 import { isOidc, type OidcConnection, relyingParty } from '../../../model/oidc-idp.ts';
 import { openLogoutToken } from '../../../oidc-idp/logout-token.ts';
+import { endpointOf } from '../../../oidc-idp/provider.ts';
 import { refuse } from '../../../oidc-idp/refusals.ts';
 import type { Broker } from '../../../runtime/broker.ts';
 import { providerOf } from '../../../runtime/oidc-providers.ts';
@@ -13,12 +14,12 @@ import { endFromIdp, type RequestIdpLogout } from '../logout.ts';
 
 export const requestOidcLogout: RequestIdpLogout = async (broker, connection, { idToken }, id) => {
   if (!isOidc(connection)) return undefined;
-  const { end_session_endpoint, issuer } = (await providerOf(broker, connection)).metadata;
-  if (!end_session_endpoint) return undefined;
-  const url = withQuery(end_session_endpoint, {
+  const { metadata } = await providerOf(broker, connection);
+  if (!metadata.end_session_endpoint) return undefined;
+  const url = withQuery(endpointOf(metadata, 'end_session_endpoint', broker.network), {
     client_id: connection.idp.oidc.clientId,
     // The connection may have changed its issuer since the login, and the new one must not get the old one's token.
-    id_token_hint: idToken && decodeJwt(idToken).iss === issuer ? idToken : undefined,
+    id_token_hint: idToken && decodeJwt(idToken).iss === metadata.issuer ? idToken : undefined,
     post_logout_redirect_uri: relyingParty(broker.baseUrl, connection).postLogoutRedirectUri,
     state: id,
   });

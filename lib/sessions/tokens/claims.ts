@@ -27,6 +27,8 @@ export interface Claims {
 export interface ClaimOptions {
   /** The caller has no use for the claim `groups`, so groups are read only if they grant something. */
   readonly ignoresGroups?: boolean;
+  /** The scopes that were granted, separated by spaces. A few claims are given only for theirs. */
+  readonly scope?: string;
 }
 
 /** What a login record and a session both keep of a login. */
@@ -51,6 +53,17 @@ function clientClaims(
     return fields.find(([name]) => name.toLowerCase() === source?.name.toLowerCase())?.[1];
   };
   return Object.fromEntries(Object.entries(client.claims ?? {}).map(([claim, path]) => [claim, valueAt(path)]));
+}
+
+function claimsOfScopes(user: User, scopes: readonly string[]): Record<string, FieldValue | undefined> {
+  // Salesforce writes `de_DE_EURO` for what OpenID Connect calls `de-DE`.
+  const locale = /^[a-z]{2,3}([_-][A-Z]{2})?(?![a-zA-Z])/.exec(
+    String(user.LocaleSidKey ?? user.LanguageLocaleKey ?? ''),
+  )?.[0];
+  return {
+    ...(scopes.includes('profile') && { locale: locale?.replace('_', '-'), zoneinfo: user.TimeZoneSidKey }),
+    ...(scopes.includes('phone') && { phone_number: user.Phone ?? user.MobilePhone }),
+  };
 }
 
 /** Whether a session's tokens need the person's account to be read. */
@@ -80,7 +93,7 @@ export async function currentClaims(
   transaction: Transaction,
   client: Client,
   login: ClaimedLogin,
-  { ignoresGroups }: ClaimOptions = {},
+  { ignoresGroups, scope = '' }: ClaimOptions = {},
 ): Promise<Claims | undefined> {
   const changeSet = openChangeSet(transaction, login.org);
   const found = broker.connection(login.connection);
@@ -115,6 +128,7 @@ export async function currentClaims(
     name: [user.FirstName, user.LastName].filter(Boolean).join(' '),
     // An imported username, or one from before the fence, may be in another customer's domain.
     preferred_username: [user.Username, user.Email].find((name) => allowsEmail(connection.allow, name)),
+    ...claimsOfScopes(user, scope.split(' ')),
     org: login.org,
     connection: login.connection,
     profile_id: profile,

@@ -44,7 +44,7 @@ export async function signTokens(broker: Broker, client: Client, granted: Grante
   const session_expiry = session && session.validUntil / 1000;
   const exp = Math.min(iat + TOKEN_LIFETIME_SECONDS, session_expiry ?? Number.POSITIVE_INFINITY);
   const common = { iat, exp, sid: session?.sid };
-  const authentication = { auth_time: authTime, acr: session?.acr, amr: methodsOf(session?.acr) };
+  const authentication = { auth_time: authTime, acr: session?.acr, amr: session?.amr ?? methodsOf(session?.acr) };
   const groups = client.groupsInIdToken === false ? undefined : claims.groups;
   const access =
     api && session

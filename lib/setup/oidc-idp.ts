@@ -8,7 +8,7 @@ import { idpSourceHash } from '../config/setup-progress.ts';
 import { plain } from '../model/entries.ts';
 import { DEFAULT_SCOPES, isGoogle, oidcIdp } from '../model/oidc-idp.ts';
 import type { Connection, OidcSettings } from '../model/settings.ts';
-import { discover } from '../oidc-idp/provider.ts';
+import { discover, OtherIssuer } from '../oidc-idp/provider.ts';
 import { OidcRefusal } from '../oidc-idp/refusals.ts';
 import { type IdpSecret, ownSecret, readIdpSecret, stagePendingSecret } from '../store/config/idp-secrets.ts';
 import { checkKeepsUsers } from './idp.ts';
@@ -52,11 +52,12 @@ function scopesFor(setup: Setup, issuer: string): string[] | undefined {
 
 /** While the issuer stays, so does what the operator has set for it, such as its required claims. */
 function settingsIn(setup: Setup, form: OidcForm): OidcSettings {
-  const issuer = issuerIn(form.issuer);
+  const live = setup.live.idp.oidc;
+  const typed = issuerIn(form.issuer);
+  const issuer = live?.issuer === `${typed}/` ? live.issuer : typed;
   const { clientId } = form;
   if (!/^[ -~]+$/.test(clientId) || clientId.length > MAX_LENGTH.clientId)
     throw new SetupProblem('Enter the client ID.', 'clientId');
-  const live = setup.live.idp.oidc;
   const base: Partial<OidcSettings> =
     live?.issuer === issuer ? live : { scopes: scopesFor(setup, issuer), publicOnly: true };
   const google = isGoogle(issuer) && { requireClaims: { ...base.requireClaims, hd: workspaceDomains(form.workspace) } };
@@ -97,9 +98,14 @@ export async function giveOidcIdp(setup: Setup, form: OidcForm): Promise<void> {
   const idp = oidcIdp(oidc);
   await checkKeepsUsers(setup, idp, 'issuer');
   const secret = await secretIn(setup, { ...live, idp }, form).catch(asSetupProblem);
-  await discover(oidc, broker.network).catch((error) => {
+  try {
+    await discover(oidc, broker.network);
+  } catch (error) {
+    // The address of the discovery document does not show whether the issuer ends in a slash.
+    const lacksSlash = error instanceof OtherIssuer && error.issuer === oidc.issuer.replace(/\/?$/, '/');
+    if (lacksSlash) return giveOidcIdp(setup, { ...form, issuer: error.issuer });
     throw error instanceof OidcRefusal ? new SetupProblem(`That cannot be used. ${error.summary}`, 'issuer') : error;
-  });
+  }
   await changeEdit(setup, (_, transaction) => {
     const id = randomUUID();
     if (secret) stagePendingSecret(transaction, live.id, { id, until: link.expiresAt }, secret);

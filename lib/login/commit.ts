@@ -12,6 +12,7 @@ import { prefetchRecords } from '../provisioning/prefetch.ts';
 import { type ProvisioningInput, provision } from '../provisioning/provision.ts';
 import type { ChangeSet } from '../provisioning/records/change-set.ts';
 import type { Broker } from '../runtime/broker.ts';
+import { addsSomebody, passGate } from '../store/config/customer-gate.ts';
 import { type LoginRecord, loginIdOf, newLoginRecord, readLogin, stageLogin } from '../store/logins/logins.ts';
 import { consumeRequest, readRequest } from '../store/logins/requests.ts';
 import { openChangeSet, stageChangeSet, stageLastLogin } from '../store/records/directory.ts';
@@ -26,7 +27,7 @@ import { unlessLapsed } from './pending-request.ts';
 import { refusePreviousPerson } from './previous-person.ts';
 import type { Attempt, LoginState, SecondRequest, VerifiedLogin } from './protocol.ts';
 import { pushedGroupsReader } from './pushed-groups.ts';
-import { alreadyUsed, anotherPerson, inactiveUser } from './refusals.ts';
+import { alreadyUsed, anotherPerson, disabledConnection, inactiveUser } from './refusals.ts';
 
 const MAX_TRANSACTION_ITEMS = 100;
 
@@ -70,6 +71,8 @@ export function commitLogin(
     const context = await readContext(broker, transaction, login, attempt);
     const secondRequest = await login.check(transaction, context);
     if (context.replayed) throw alreadyUsed();
+    // The connection may be cached from before it was disabled or removed.
+    if ((await readConnectionEpoch(transaction, login.connection.id))?.closed) throw disabledConnection();
     if (secondRequest) return secondRequest;
     refusePreviousPerson(context.org, login, context.request);
 
@@ -193,6 +196,7 @@ async function stageRecords(context: Context, { user, active }: Outcome, groups:
   const person = { id: user.id, isNew: user.action === 'created' };
   await stageGroups(transaction, login.connection, person, groups, login.now);
   stageChangeSet(transaction, org.id, changeSet, { by: 'login', at: login.now });
+  if (addsSomebody(changeSet)) passGate(transaction, login.connection);
   if (active) await stageLastLogin(transaction, org.id, user.id, login.now);
 }
 

@@ -1,8 +1,8 @@
 import { EventBridgeClient } from '@aws-sdk/client-eventbridge';
 import type { DynamoDBBatchResponse, DynamoDBStreamEvent } from 'aws-lambda';
-import { publishChanges } from '../lib/aws/change-events.ts';
 import { TIME_LIMITED, traced } from '../lib/aws/clients.ts';
 import { deployedTable, variable } from '../lib/aws/environment.ts';
+import { publishChanges } from '../lib/aws/publish-events.ts';
 import { reindexChanged } from '../lib/store/upgrade/reindex-entries.ts';
 
 const client = traced(new EventBridgeClient(TIME_LIMITED));
@@ -15,5 +15,5 @@ export async function handler(event: DynamoDBStreamEvent): Promise<DynamoDBBatch
     sk: dynamodb?.Keys?.sk?.S ?? '',
   }));
   await reindexChanged(table, keys);
-  return publishChanges(client, variable('EVENT_BUS_NAME'), event.Records, { loginEvents });
+  return publishChanges(client, variable('EVENT_BUS_NAME'), table, event.Records, { loginEvents });
 }

@@ -3,7 +3,7 @@ import { EventBus } from 'aws-cdk-lib/aws-events';
 import { FilterRule, type Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
 import { Queue, QueueEncryption } from 'aws-cdk-lib/aws-sqs';
 import { Construct } from 'constructs';
-import { HISTORY_PARTITION_PREFIXES } from '../lib/aws/login-events.ts';
+import { HISTORY_PARTITION_PREFIXES } from '../lib/events/from-stream.ts';
 import { ENTRY_KINDS } from '../lib/model/entries.ts';
 import { ITEMS } from '../lib/store/catalogue.ts';
 import { listPartition } from '../lib/store/config/entries.ts';
@@ -12,12 +12,6 @@ import { acknowledge } from './nag.ts';
 import type { Settings } from './props.ts';
 import type { Storage } from './storage.ts';
 import { followTable, inPartitions } from './stream-source.ts';
-
-/** Both prefixes share one filter, because Lambda takes five. */
-const LOGINS = {
-  eventName: FilterRule.or('INSERT', 'MODIFY'),
-  dynamodb: { Keys: { pk: { S: HISTORY_PARTITION_PREFIXES.flatMap((prefix) => FilterRule.beginsWith(prefix)) } } },
-};
 
 /** Publishes the table's changes as events. They go to a bus of the broker's own, because they hold personal data. */
 export class ChangeFeed extends Construct {
@@ -49,11 +43,14 @@ export class ChangeFeed extends Construct {
     storage.grantTable(this.publisher, 'publish');
     followTable(this.publisher, storage.table, {
       filters: [
-        { dynamodb: inPartitions(ITEMS.record.prefix) },
+        // Prefixes share filters, because Lambda takes five.
+        { dynamodb: inPartitions(ITEMS.record.prefix, ITEMS.groups.prefix, ITEMS.memberships.prefix) },
         { eventName: FilterRule.isEqual('INSERT'), dynamodb: inPartitions(ITEMS.change.prefix) },
         { dynamodb: { Keys: { pk: { S: ENTRY_KINDS.map(listPartition) } } } },
         { eventName: FilterRule.or('INSERT', 'MODIFY'), dynamodb: inPartitions(ITEMS.push.prefix) },
-        ...(settings.loginEvents ? [LOGINS] : []),
+        ...(settings.loginEvents
+          ? [{ eventName: FilterRule.or('INSERT', 'MODIFY'), dynamodb: inPartitions(...HISTORY_PARTITION_PREFIXES) }]
+          : []),
       ],
       deadLetters: this.deadLetters,
       reportBatchItemFailures: true,

@@ -11,7 +11,9 @@ interface StreamOptions {
   readonly reportBatchItemFailures?: boolean;
 }
 
-export const inPartitions = (prefix: string): object => ({ Keys: { pk: { S: FilterRule.beginsWith(prefix) } } });
+export const inPartitions = (...prefixes: string[]): object => ({
+  Keys: { pk: { S: prefixes.flatMap((prefix) => FilterRule.beginsWith(prefix)) } },
+});
 
 /** Gives a function the table's changes that pass any of the filters. */
 export function followTable(lambda: LambdaFunction, table: ITable, options: StreamOptions): void {

@@ -37,8 +37,6 @@ export const RESOURCE_TYPES = {
   apiKey: 'Custom::JitBrokerApiKey',
 } as const;
 
-export const EVENT_SOURCE = 'jit-broker';
-
 /** The outputs that `--stack` reads. The CDK puts the construct's path in front of each and a hash behind. */
 export const STACK_OUTPUTS = {
   tableName: 'BrokerTableName',

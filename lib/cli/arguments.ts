@@ -1,7 +1,7 @@
 import { buffer } from 'node:stream/consumers';
 import { InvalidArgumentError, Option } from 'commander';
 import { readInputFile } from '../base/files.ts';
-import { isWebUrl } from '../base/urls.ts';
+import { isSecureUrl, isWebUrl } from '../base/urls.ts';
 
 /** A mistake in the command line, which ends the command with exit status 2. */
 export class UsageError extends Error {}
@@ -11,6 +11,11 @@ export const jsonOption = (): Option => new Option('--json', 'print JSON');
 export function url(text: string): string {
   if (!isWebUrl(text)) throw new InvalidArgumentError('Give a URL like http://127.0.0.1:8000.');
   return text.replace(/\/+$/, '');
+}
+
+export function secureUrl(text: string): string {
+  if (isSecureUrl(text)) return text;
+  throw new InvalidArgumentError('Give an HTTPS URL, or one on this machine like http://127.0.0.1:4000/events.');
 }
 
 export function wholeNumber(min: number, max: number): (text: string) => number {

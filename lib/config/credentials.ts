@@ -1,6 +1,6 @@
 import { invalidField } from '../base/errors.ts';
 import { newSecret, sha256 } from '../base/secrets.ts';
-import { type Actor, type EntryOf, isConnection } from '../model/entries.ts';
+import type { Actor, EntryOf } from '../model/entries.ts';
 import { stageChange } from '../store/config/changes.ts';
 import { type ClientSecret, noSuchEntry, requireSetting, settingKey } from '../store/config/configuration.ts';
 import {
@@ -8,13 +8,10 @@ import {
   type Credential,
   type CredentialKind,
   KEY_SCOPES,
-  revokeCredential,
   storedCredentials,
   verifyCredential,
 } from '../store/config/credentials.ts';
-import { stageSecretRemoval } from '../store/config/idp-secrets.ts';
 import { readValues } from '../store/config/read-values.ts';
-import type { EntryOutcome } from '../store/config/write-entries.ts';
 import type { Table } from '../store/table/table.ts';
 import { atomically, type Transaction } from '../store/table/transaction.ts';
 import { writeEntries } from '../store/upgrade/reindex-entries.ts';
@@ -84,28 +81,6 @@ export async function listCredentials(table: Table, kind: CredentialKind, connec
   return stored.flatMap(({ credential, incarnation }) =>
     current.get(credential.connection ?? '') === incarnation ? [credential] : [],
   );
-}
-
-/**
- * Ends the tokens, links and IdP secret of a connection that a change has removed, or moved to another identity scope.
- * They no longer work, so this only tidies and sends events.
- */
-export async function revokeEndedCredentials(
-  table: Table,
-  { before, after }: EntryOutcome,
-  actor: Actor,
-): Promise<void> {
-  const [old, next] = [before?.value, after?.value];
-  if (!isConnection(old) || (isConnection(next) && next.incarnation === old.incarnation)) return;
-  await atomically(table, async (transaction) => stageSecretRemoval(transaction, old.id));
-  for (const kind of ['scim-token', 'setup-link'] as const) {
-    for (const { credential, incarnation } of await storedCredentials(table, kind, old.id)) {
-      if (incarnation !== old.incarnation) continue;
-      await revokeCredential(table, kind, credential.id, actor).catch((error) => {
-        if (error.code !== 'not_found') throw error;
-      });
-    }
-  }
 }
 
 /** Records a change of the broker's keys. They are not in the table, so its event and audit entry can only follow it. */

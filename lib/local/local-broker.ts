@@ -29,31 +29,41 @@ export const terminalTelemetry: Telemetry = {
   error: (message, error) => console.error(`${message}: ${messageOf(error)}`),
 };
 
-/** Every route of the deployed functions in one handler, with the keys of the data folder. */
-export function localHandler(
-  { dns, ...options }: Omit<BrokerOptions, 'keyStore' | 'telemetry'> & { readonly dns?: string },
-  folder: DataFolder,
-  extraRoutes: readonly Route[] = [],
+/** Every route of the deployed functions in one handler. `dns` is the resolver that proves domains. */
+export function allRoutesHandler(
+  { dns, ...options }: BrokerOptions & { readonly dns?: string },
+  cache: Cache,
+  extraRoutes: readonly Route[],
 ): HttpHandler {
-  const cache = new Cache();
   const resolveTxt = dns ? txtResolver(dns) : async () => [];
-  const stored = folder.keyStore();
-  const keyStore = { ...stored, read: () => ensureKeys(stored) };
-  const handler = createHttpHandler(
-    { ...options, keyStore, telemetry: terminalTelemetry, allowLoopbackHttp: true },
+  const local = { allowLoopbackHttp: true, afterWrite: () => cache.clear() };
+  return createHttpHandler(
+    { ...options, allowLoopbackHttp: true },
     [
       acsRoute,
       ...sharedAcsRoutes,
       callbackRoute,
       ...webRoutes,
       ...scimRoutes,
-      apiRoute({ allowLoopbackHttp: true, afterWrite: () => cache.clear() }),
-      setupRoute({ allowLoopbackHttp: true, resolveTxt, afterWrite: () => cache.clear() }),
-      ...consoleRoutes({ afterWrite: () => cache.clear() }),
+      apiRoute(local),
+      setupRoute({ ...local, resolveTxt }),
+      ...consoleRoutes(local),
       ...extraRoutes,
     ],
     cache,
   );
+}
+
+/** The same with the keys of the data folder. It notices what commands change meanwhile. */
+export function localHandler(
+  options: Omit<BrokerOptions, 'keyStore' | 'telemetry'> & { readonly dns?: string },
+  folder: DataFolder,
+  extraRoutes: readonly Route[] = [],
+): HttpHandler {
+  const cache = new Cache();
+  const stored = folder.keyStore();
+  const keyStore = { ...stored, read: () => ensureKeys(stored) };
+  const handler = allRoutesHandler({ ...options, keyStore, telemetry: terminalTelemetry }, cache, extraRoutes);
   let seenChange = folder.lastChange();
   let caughtUp = Promise.resolve();
   return async (event, context) => {

@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { Broker, type BrokerOptions } from '../runtime/broker.ts';
 import { Cache } from '../runtime/cache.ts';
 import { needsSweeping } from '../sessions/endings.ts';
@@ -12,17 +11,13 @@ import {
   tellJob,
 } from '../sessions/logout/logout-jobs.ts';
 import { everySession } from '../store/sessions/sessions.ts';
-import { openLocalStream } from '../store/table/local-stream.ts';
 import type { TableLocation } from '../store/table/location.ts';
+import { followStream, type StreamReader } from './follow-stream.ts';
 
 /** Plays Lambda and SQS for the jobs that tell applications of logouts. */
 
-const POLL_MS = 400;
-const REOPEN_MS = 3000;
 const JOB_TIME_MS = 30_000;
 const JOBS_PER_LANE = 16;
-/** A read of the stream that gives this many changes has probably left more, so the next read starts at once. */
-const BUSY_CHANGES = 100;
 
 interface Lane {
   running: number;
@@ -83,30 +78,15 @@ export async function deliverLogouts(
   const controller = new AbortController();
   const { signal } = controller;
   const queue = new LocalQueue(options, signal);
-  let read: Awaited<ReturnType<typeof openLocalStream>> | undefined;
-  let isFailing = false;
-  /** Reads the stream once, and gives the time to wait before the next read. */
-  const step = async (): Promise<number> => {
-    try {
-      if (!read) {
-        read = await openLocalStream(location);
-        for (const job of await missedJobs(options)) queue.add(job);
-      }
-      const changes = await read();
+  const reader: StreamReader = {
+    async opened() {
+      for (const job of await missedJobs(options)) queue.add(job);
+    },
+    changed(changes) {
       for (const job of changes.flatMap((change) => jobsAfter(change))) queue.add(job);
-      isFailing = false;
-      return changes.length < BUSY_CHANGES ? POLL_MS : 0;
-    } catch (error) {
-      if (!signal.aborted && !isFailing)
-        options.telemetry.error("Logouts wait, since the table's stream cannot be read", error);
-      read = undefined;
-      isFailing = true;
-      return REOPEN_MS;
-    }
+    },
+    failed: (error) => options.telemetry.error("Logouts wait, since the table's stream cannot be read", error),
   };
-  const follow = async (first: number): Promise<void> => {
-    for (let pause = first; await sleep(pause, true, { signal }).catch(() => false); pause = await step());
-  };
-  void follow(await step());
+  await followStream(location, reader, signal);
   return { stop: async () => controller.abort() };
 }

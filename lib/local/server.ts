@@ -19,6 +19,8 @@ import { gatewayEvent, type PlainRequest } from './events.ts';
 
 export interface LocalServer {
   readonly baseUrl: string;
+  /** Lets the process end although the server still listens. */
+  unref(): void;
   stop(): Promise<void>;
 }
 
@@ -87,5 +89,5 @@ export async function serve(
     answerRequest(request, response, baseUrl, async (event) => (await ready)(event)),
   );
   await ready.catch((error) => stop().then(() => Promise.reject(error)));
-  return { baseUrl, stop };
+  return { baseUrl, unref: () => void server.unref(), stop };
 }

@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
-import { publishChanges } from '../../lib/aws/change-events.ts';
-import { loginEventIn } from '../../lib/aws/login-events.ts';
+import { publishChanges } from '../../lib/aws/publish-events.ts';
+import { eventsOf } from '../../lib/events/from-stream.ts';
 import { openLocalStream } from '../../lib/store/table/local-stream.ts';
 import { locateTable } from '../../lib/store/table/location.ts';
 import { endpoint, newWorld, person } from '../support/index.ts';
@@ -14,7 +14,8 @@ it('makes one event of each login, with no personal data, and none when its entr
   const [frozen, junk] = [await world.signIn(person('ada')), await world.post('junk')];
   await world.directory.erase(Id);
 
-  const events = [...(await read()), ...(await read())].flatMap((dynamodb) => loginEventIn({ dynamodb }) ?? []);
+  const all = await eventsOf(world.table, [...(await read()), ...(await read())], { loginEvents: true });
+  const events = all.flat().flatMap(({ detail }) => (detail.type === 'login' ? detail : []));
   const common = { type: 'login', org: 'acme', connection: 'idp' };
   expect(events).toMatchObject([
     { ...common, action: 'succeeded', client: 'web', userId: Id, step: 7 },
@@ -35,8 +36,8 @@ it('publishes logins only if they are turned on', async () => {
       Entries: input.Entries.map(({ DetailType }) => ({ EventId: published.push(DetailType) })),
     }),
   };
-  await publishChanges(bus, 'bus', records);
+  await publishChanges(bus, 'bus', world.table, records);
   expect(published).toEqual([]);
-  await publishChanges(bus, 'bus', records, { loginEvents: true });
+  await publishChanges(bus, 'bus', world.table, records, { loginEvents: true });
   expect(published).toEqual(['login.refused']);
 });

@@ -174,3 +174,19 @@ it('introspection reads pushed groups only where they grant something', async ()
   await own.configure({ org, clients, connection: { ...CUSTOMER, permissionSetsByGroup: { Tutors: ['Grades'] } } });
   await expect.poll(introspect, { timeout: 20_000 }).toEqual([2, true, ['Grades']]);
 });
+
+it("an API's token has the further claims that it lists, and introspection gives them as they are now", async () => {
+  const api = { ...ORDERS, claims: ['email', 'groups', 'company', 'constructor'] };
+  const client = { ...APP, claims: { company: 'Account.Name' }, apis: [api, BILLING] };
+  const own = await newWorld({ clients: [client], connection: { groups: { attribute: 'groups' } } });
+  const session = await newSession(own, { query: READING, who: person('ada', { groups: ['staff'] }) });
+  expect(accessOf(session)).toMatchObject({ email: 'ada@example.com', groups: ['staff'], company: 'Initech' });
+  own.offsetMs = 60_000;
+  const other = accessOf(await refresh(own, session, { resource: BILLING.audience }));
+  expect([other.email, other.groups, other.auth_time]).toEqual([undefined, undefined, session.claims.auth_time]);
+
+  await own.signIn(person('ada', { groups: ['sales'] }));
+  const form = { client_id: 'web', client_secret: await own.configuration.createClientSecret('web') };
+  const answer = await own.request('POST', '/oauth/introspect', { form: { ...form, token: session.access_token } });
+  expect(answer).toMatchObject({ active: true, groups: ['sales'], auth_time: session.claims.auth_time });
+});

@@ -9,6 +9,7 @@ import { type GatewayEvent, isVersion2 } from '../../http/request.ts';
 import { generateSigningKey } from '../../keys/generate.ts';
 import { ensureKeys } from '../../keys/rotation.ts';
 import { DataFolder } from '../../local/data-folder.ts';
+import { eventPoster, followEvents } from '../../local/deliver-events.ts';
 import { type DemoLogin, runDemo } from '../../local/demo.ts';
 import { acsEvent, parseEvent } from '../../local/events.ts';
 import { loadHandlers } from '../../local/load-handlers.ts';
@@ -40,6 +41,7 @@ import {
   loopbackServer,
   pairs,
   readFileOrStdin,
+  secureUrl,
   url,
   wholeNumber,
 } from '../arguments.ts';
@@ -99,11 +101,15 @@ async function connectionLines(table: Table, baseUrl: string, entries: readonly 
 }
 
 async function dev(
-  options: TargetOptions & { port: number; config?: string; dns?: string; handler?: Pairs },
+  options: TargetOptions & { port: number; config?: string; dns?: string; handler?: Pairs; eventsTo?: string },
 ): Promise<void> {
   const handlers = await loadHandlers(Object.fromEntries(options.handler ?? []));
   const target = await openTarget(options);
   const { table, folder } = target;
+  if (options.eventsTo) {
+    const post = eventPoster(options.eventsTo, terminalTelemetry);
+    await own(() => followEvents({ table, telemetry: terminalTelemetry }, target.location, post));
+  }
   // An earlier release may have used the table since the last start.
   await Promise.all([reindex(table), restartIndexes(table)]);
   const applied = options.config ? await applyFile(target, options.config, { awaitsMetadata: true }) : undefined;
@@ -186,6 +192,7 @@ export function addLocalCommands(program: Command): void {
       'a DNS resolver on loopback, for proving domains (default: one of its own, at /test-dns)',
       loopbackServer,
     )
+    .option('--events-to <url>', "post each event there as JSON, in EventBridge's envelope", secureUrl)
     .addOption(handlerOption())
     .action(dev);
   withLocalTargetOptions(program.command('event'))

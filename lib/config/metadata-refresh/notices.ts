@@ -2,7 +2,12 @@ import type { Notice } from '../../store/config/metadata-refresh.ts';
 import { type Finding, isExpiring } from './refresh.ts';
 
 /** The detail of an event about one connection. */
-export type ConnectionAlert = { readonly org: string; readonly type: 'connection'; readonly id: string } & (
+export type ConnectionAlert = {
+  readonly org: string;
+  readonly customer?: string;
+  readonly type: 'connection';
+  readonly id: string;
+} & (
   | { readonly action: 'refresh_failed'; readonly error: string | undefined; readonly since: string }
   | { readonly action: 'certificate_expiring' | 'secret_expiring'; readonly notAfter: string }
 );
@@ -16,9 +21,9 @@ export function nextNotice(
   earlier: Notice | undefined,
   now: Date,
 ): { notice: Notice; alerts: ConnectionAlert[] } {
-  const { connection, org, status, error, notAfter } = found;
+  const { connection, org, customer, status, error, notAfter } = found;
   const time = now.toISOString();
-  const about = { org, type: 'connection', id: connection } as const;
+  const about = { org, customer, type: 'connection', id: connection } as const;
   const alerts: ConnectionAlert[] = [];
   const tell = (last: string | undefined, alert: ConnectionAlert): string => {
     if (last && now.getTime() - Date.parse(last) < REMIND_AFTER_MS) return last;

@@ -22,6 +22,7 @@ export interface RefreshResult {
 /** One connection's result, with the details that its alerts need. */
 export interface Finding extends Omit<RefreshResult, 'expiring'> {
   readonly org: string;
+  readonly customer?: string;
   readonly notAfter: string;
   readonly ofSecret?: true;
 }
@@ -34,10 +35,15 @@ const MAX_ERROR_LENGTH = 2000;
 export const isExpiring = ({ notAfter }: Pick<Target, 'notAfter'>, now: Date): boolean =>
   Date.parse(notAfter) - now.getTime() < EXPIRY_WARNING_DAYS * 86_400_000;
 
-export function finding({ id, org, notAfter, ofSecret }: Target, status: Finding['status'], error?: unknown): Finding {
+export function finding(
+  { id, org, customer, notAfter, ofSecret }: Target,
+  status: Finding['status'],
+  error?: unknown,
+): Finding {
   return {
     connection: id,
     org,
+    customer,
     notAfter,
     ofSecret,
     status,

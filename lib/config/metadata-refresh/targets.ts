@@ -10,6 +10,7 @@ import { secretStatus } from '../idp-secret.ts';
 export interface Target {
   readonly id: string;
   readonly org: string;
+  readonly customer?: string;
   readonly entityId: string;
   /** A hash of the stored IdP, which shows whether fetched metadata differs. */
   readonly digest: string;
@@ -39,9 +40,9 @@ export async function findTargets(table: Table): Promise<{ sources: Source[]; fi
   const sources = new Map<string, Source>();
   const fixed: Target[] = [];
   for await (const connection of enabledConnections(table)) {
-    const { id, org, idp } = connection;
+    const { id, org, customer, idp } = connection;
     const { entityId, metadataUrl, publicOnly } = idp;
-    const target = { id, org, entityId, digest: digestOf(idp), notAfter: lastExpiry(idp) };
+    const target = { id, org, customer, entityId, digest: digestOf(idp), notAfter: lastExpiry(idp) };
     if (!metadataUrl) {
       const { secretExpiresAt } = await secretStatus(table, connection);
       fixed.push(secretExpiresAt ? { ...target, notAfter: secretExpiresAt, ofSecret: true } : target);

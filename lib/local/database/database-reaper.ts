@@ -1,4 +1,5 @@
-import { spawn } from 'node:child_process';
+import { type ChildProcess, spawn } from 'node:child_process';
+import type { Socket } from 'node:net';
 import { tmpdir } from 'node:os';
 
 /** What the database reaper watches: the database's process, and the files that say whether anyone still wants it. */
@@ -54,9 +55,32 @@ function keep({ pid, inUse, idle, lock, users }: Watched): void {
   }, POLL_MS);
 }
 
+function startBare(source: string, stdin: 'ignore' | 'pipe'): ChildProcess {
+  const options = { cwd: tmpdir(), detached: true, windowsHide: true, env: { ...process.env, NODE_OPTIONS: '' } };
+  const child = spawn(process.execPath, ['-e', source], { ...options, stdio: [stdin, 'ignore', 'ignore'] });
+  child.unref();
+  return child;
+}
+
 /** Starts a small process that ends the database once it is idle for too long, abandoned, or its folder is deleted. */
 export function startDatabaseReaper(watched: Watched): void {
-  const source = `(${keep})(${JSON.stringify(watched)})`;
-  const options = { cwd: tmpdir(), detached: true, windowsHide: true, stdio: 'ignore' } as const;
-  spawn(process.execPath, ['-e', source], { ...options, env: { ...process.env, NODE_OPTIONS: '' } }).unref();
+  startBare(`(${keep})(${JSON.stringify(watched)})`, 'ignore');
+}
+
+/** It runs like `keep`. Its standard input closes when the process that started it ends, however that happens. */
+function removeAtEnd(pid: number, folder: string): void {
+  process.stdin.resume().on('close', () => {
+    try {
+      process.kill(pid, 'SIGKILL');
+    } finally {
+      process.getBuiltinModule('node:fs').rmSync(folder, { recursive: true, force: true, maxRetries: 5 });
+    }
+  });
+}
+
+/** Has a throwaway database and its folder removed if this process ends first. It gives a function that undoes that. */
+export function endWithThisProcess(pid: number, folder: string): () => void {
+  const reaper = startBare(`(${removeAtEnd})(${pid}, ${JSON.stringify(folder)})`, 'pipe');
+  (reaper.stdin as Socket).unref();
+  return () => void reaper.kill();
 }

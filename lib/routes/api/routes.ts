@@ -12,9 +12,10 @@ import { entryOperations } from './entries.ts';
 import { withListWarnings } from './list-warnings.ts';
 import { loginOperations } from './logins.ts';
 import { openApiDocument } from './openapi.ts';
-import type { Operation } from './operation.ts';
+import type { Call, Operation } from './operation.ts';
 import { problem, problemOf } from './problems.ts';
 import { recordOperations } from './records.ts';
+import { refuseReassigning, requireScope } from './scopes.ts';
 
 const ROOT = '/api/v1';
 const OPERATIONS = [
@@ -79,10 +80,16 @@ async function answer(request: HttpRequest, broker: Broker, options: ApiOptions)
   }
 
   const actor: Actor = { type: 'api-key', id: key.id, name: key.name };
-  const configuration = configurationOf(broker.table, { actor, allowLoopbackHttp: options.allowLoopbackHttp });
+  const configuration = configurationOf(broker.table, {
+    actor,
+    allowLoopbackHttp: options.allowLoopbackHttp,
+    beforeReassigning: key.scopes && refuseReassigning,
+  });
   const parameters = match(operation, path);
+  const call: Call = { request, broker, actor, configuration, at: (name) => parameters?.[name] ?? '' };
+  if (key.scopes) await requireScope(key.scopes, operation, call);
   try {
-    return await operation.handle({ request, broker, actor, configuration, at: (name) => parameters?.[name] ?? '' });
+    return await operation.handle(call);
   } finally {
     if (method !== 'GET') options.afterWrite?.();
   }

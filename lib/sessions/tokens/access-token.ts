@@ -20,11 +20,12 @@ export function userinfoTokenClaims(baseUrl: string, scope: string, session?: Se
 
 /** What an API is told of a person. Groups and names are left out unless it lists them, so that a token stays small. */
 export function claimsForApi(claims: Claims, api: Api): JWTPayload {
-  const { org, connection, account_id, profile_id, permission_sets } = claims;
+  const { org, connection, customer, customer_external_id, account_id, profile_id, permission_sets } = claims;
   const listed = (api.claims ?? []).filter((name) => Object.hasOwn(claims, name)).map((name) => [name, claims[name]]);
   // A client may have a claim of its own by this name, which is a field's value and grants nothing.
   const sets = Array.isArray(permission_sets) ? permission_sets : undefined;
-  return { ...Object.fromEntries(listed), org, connection, account_id, profile_id, permission_sets: sets };
+  const whose = { org, connection, customer, customer_external_id, account_id };
+  return { ...Object.fromEntries(listed), ...whose, profile_id, permission_sets: sets };
 }
 
 export function apiTokenClaims(api: ApiAccess, claims: Claims, session: Session): JWTPayload {

@@ -119,6 +119,9 @@ export async function currentClaims(
   const currentGroups = groupsClaim(connection, login, groups);
   const permissionSets = heldSetNames(org, connection, user, currentGroups);
   return {
+    // A client may have claims of its own by these two names, which it keeps.
+    customer: connection.customer,
+    customer_external_id: connection.fromCustomer?.externalId,
     ...clientClaims(client, { User: user, Contact: contact, Account: account }),
     sub: user.Subject ?? user.Id,
     email: user.Email,

@@ -11,7 +11,16 @@ export interface StreamChange {
   readonly NewImage?: Image;
 }
 
+/** DynamoDB Local's stream gives an empty map no type, which `unmarshall` refuses. */
+function typed(value: AttributeValue): AttributeValue {
+  if (value.L) return { L: value.L.map(typed) };
+  return value.M || Object.keys(value).length === 0 ? { M: typedEntries(value.M ?? {}) } : value;
+}
+
+const typedEntries = (map: object): Record<string, AttributeValue> =>
+  Object.fromEntries(Object.entries(map).map(([name, value]) => [name, typed(value)]));
+
 /** An old or new image from the table's stream. */
 export function itemInImage(image: object | undefined): Item | undefined {
-  return image && checkFormat(unmarshall(image as Record<string, AttributeValue>));
+  return image && checkFormat(unmarshall(typedEntries(image)));
 }

@@ -151,9 +151,9 @@ async function readPermissionSets(
   const groups = await readGroups(groupComponents, encoding);
   const ids = new Set(own.map(({ id }) => id));
   const unlisted = [...groups.values()].flat().filter((id) => !ids.has(id));
-  const lacksComponents = groupComponents
-    ? !has('PermissionSetGroupId')
-    : own.some(({ cells }) => cells.PermissionSetGroupId);
+  const lacksComponents = has('PermissionSetGroupId')
+    ? own.some(({ cells }) => cells.PermissionSetGroupId && !groups.has(cells.PermissionSetGroupId.slice(0, 15)))
+    : groups.size > 0;
   return withUniqueNames(
     own.map(({ id, name, cells }) => ({
       id,

@@ -87,8 +87,8 @@ it.each(RECORD_KINDS)('the reference lists every field of a %s, with its length'
   const [introduction, ...sections] = page.split('\n## ');
   const rows = sections.find((section) => section.startsWith(`${kind}\n`)).split('\n');
   const isListed = ({ name, type, maxLength }) => {
-    const addressPart = /(Street|City|State|PostalCode|Country)$/.exec(name)?.[0];
-    if (addressPart) return introduction.includes(`\`${addressPart}\` ${maxLength}`);
+    const addressPart = /(Street|City|PostalCode|(State|Country)(Code)?|itude|GeocodeAccuracy)$/.exec(name)?.[0];
+    if (addressPart) return introduction.includes(type === 'text' ? `\`${addressPart}\` ${maxLength}` : addressPart);
     const row = rows.find((line) => line.startsWith('|') && line.includes(`\`${name}\``));
     if (!row || !/^(text|email)$/.test(type) || row.startsWith('| ID ')) return Boolean(row);
     return row.includes(`\`${name}\` ${maxLength}`) || row.startsWith(`| Text of ${maxLength} `);

@@ -21,7 +21,7 @@ function signIn(port, baseUrl, who) {
 
 it("the page's queries give the columns of the college's files, and its sample is one of them", () => {
   const queries = [...snippet('sh', 'sf data export').matchAll(/^q (\w+) '(.*?)'/gm)];
-  expect(queries).toHaveLength(8);
+  expect(queries).toHaveLength(9);
   const file = (name) => readFileSync(join(COLLEGE, `${name}.csv`), 'utf8');
   for (const [, name, fields] of queries) expect(file(name).split('\n')[0]).toBe(`"${fields.replaceAll(', ', '","')}"`);
   expect(file('Profile')).toContain(snippet('csv', 'CspLitePortal'));

@@ -2,6 +2,8 @@ import type { Connection } from '../model/settings.ts';
 import type { Outcome } from '../provisioning/outcome.ts';
 import type { MoveSource } from '../provisioning/relink.ts';
 import { stageRelinks } from '../store/audit/record-changes.ts';
+import { readCustomer } from '../store/config/customers.ts';
+import { servedEntry } from '../store/config/entries.ts';
 import { hasMoved, stageMove } from '../store/records/moves.ts';
 import type { Transaction } from '../store/table/transaction.ts';
 
@@ -11,7 +13,14 @@ export function moveSource(transaction: Transaction, connection: Connection, now
   return {
     now,
     hasMoved: (userId) => hasMoved(transaction, connection, userId),
-    customerScopes: async () => [],
+    async customerScopes() {
+      const customer =
+        connection.customer === undefined ? undefined : await readCustomer(transaction, connection.customer);
+      const entries = await Promise.all(
+        customer?.connections.map((id) => servedEntry(transaction, 'connection', id)) ?? [],
+      );
+      return entries.flatMap((entry) => entry?.value.identityScope ?? []);
+    },
   };
 }
 

@@ -9,7 +9,8 @@ import type { Transaction } from '../table/transaction.ts';
  */
 export interface ConnectionEpochItem extends Item {
   readonly connection: string;
-  readonly epoch: string;
+  /** It is absent if only a change of IdP has written the item, since that ends no session. */
+  readonly epoch?: string;
   /**
    * Set while the connection is disabled or removed. It stops a login that uses a cached copy of the connection from
    * opening a session in the new epoch.
@@ -20,7 +21,15 @@ export interface ConnectionEpochItem extends Item {
    * scope.
    */
   readonly home?: string;
+  /**
+   * A change of IdP that began a move. Until every cache has it, this stops a login at the former IdP, whose federation
+   * ID a user may just have been given by the new one.
+   */
+  readonly newIdp?: { readonly fingerprint: string; readonly until: number };
 }
+
+/** This is well over the time for which a function caches a connection. */
+const CACHES_EXPIRE_MS = 60_000;
 
 export function readConnectionEpoch(
   transaction: Transaction,
@@ -29,12 +38,12 @@ export function readConnectionEpoch(
   return transaction.get(ITEMS.connectionEpoch.key({ connection })) as Promise<ConnectionEpochItem | undefined>;
 }
 
-type ConnectionState = Pick<Connection, 'enabled' | 'org' | 'identityScope'> | undefined;
+type ConnectionState = Pick<Connection, 'enabled' | 'org' | 'identityScope' | 'move'> | undefined;
 
 export const homeOf = (connection: ConnectionState): string | undefined =>
   connection && `${connection.org}#${connection.identityScope}`;
 
-export type ConnectionEpochPlan = Pick<ConnectionEpochItem, 'connection' | 'epoch' | 'closed' | 'home'>;
+export type ConnectionEpochPlan = Pick<ConnectionEpochItem, 'connection' | 'epoch' | 'closed' | 'home' | 'newIdp'>;
 
 /** Works out what a write of the connection must do to its session epoch. It gives undefined if nothing changes. */
 export async function planConnectionEpoch(
@@ -47,10 +56,13 @@ export async function planConnectionEpoch(
   // A connection that moves to another org or scope no longer signs in the same users, so their sessions end.
   const hasMoved = homeOf(before) !== home;
   const ends = before?.enabled && (!after?.enabled || hasMoved);
-  if (!ends && (before?.enabled || !after?.enabled)) return undefined;
+  const move =
+    after?.enabled && after.move?.changedIdp && after.move.idp !== before?.move?.idp ? after.move : undefined;
+  const newIdp = move && { fingerprint: move.idp, until: Date.now() + CACHES_EXPIRE_MS };
+  if (!ends && !newIdp && (before?.enabled || !after?.enabled)) return undefined;
   const connectionEpoch = await readConnectionEpoch(transaction, connection);
   if (ends) return { connection, epoch: transaction.rev, closed: !after?.enabled, home };
-  return connectionEpoch && { connection, epoch: connectionEpoch.epoch, closed: false, home };
+  return (connectionEpoch ?? newIdp) && { connection, epoch: connectionEpoch?.epoch, closed: false, home, newIdp };
 }
 
 export function stageConnectionEpoch(transaction: Transaction, connectionEpoch: ConnectionEpochPlan): void {

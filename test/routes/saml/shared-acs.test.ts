@@ -2,6 +2,7 @@ import { beforeAll, expect, it } from 'vitest';
 import { generateSigningKey } from '../../../lib/keys/generate.ts';
 import { acsEvent } from '../../../lib/local/events.ts';
 import { signedResponse } from '../../../lib/local/test-idp.ts';
+import { reindex } from '../../../lib/store/upgrade/reindex-entries.ts';
 import { IDP, idpKey, newWorld, person } from '../../support/index.ts';
 import { authnRequestIn, authorize, parametersOf, WEB } from '../../support/oidc.ts';
 import { employee, newAdmin } from '../../support/setup.ts';
@@ -86,6 +87,17 @@ it('finds the connection by the pending request first', async () => {
   const inResponseTo = authnRequestIn(await authorize(world, { connection: 'twin-2' })).id;
   expect(parametersOf(await post(COGNITO, 'urn:twins', { inResponseTo }))).toHaveProperty('code');
   expect(lastConnection()).toBe('twin-2');
+});
+
+it('indexes a connection that release 0.3 stored, at the next deploy', async () => {
+  const items = (await world.items()).filter(({ pk }) => !pk.startsWith('ref#issuer#'));
+  const earlier = await newWorld({ items: items.map(({ knowsCustomers, ...item }) => item) });
+  const sp = { entityId: COGNITO.spEntityId, acsUrl: COGNITO.acsUrl };
+  const signIn = () =>
+    earlier.send(acsEvent(sp.acsUrl, signedResponse(idpKey, { sp, issuer: 'urn:north', ...person('early') })));
+  expect((await signIn()).status).toBe(404);
+  await reindex(earlier.table);
+  expect((await signIn()).status).toBe(200);
 });
 
 it("takes a draft's test sign-in", async () => {

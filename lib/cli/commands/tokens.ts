@@ -91,8 +91,13 @@ export function addTokenCommands(program: Command): void {
     .argument('<connection>', 'the connection that it sets up')
     .option('--name <text>', 'a name to recognise it by')
     .option('--return-url <url>', "where the pages lead back to, on an origin of one of the connection's clients")
-    .addOption(new Option('--existing-users <choice>', 'let the admin move the users to another IdP').choices(['keep']))
-    .action(async (connection: string, options: Options & { name?: string; existingUsers?: 'keep' }) => {
+    .addOption(
+      new Option(
+        '--existing-users <choice>',
+        'let the admin change IdP, with the same federation IDs (keep) or by email (relink)',
+      ).choices(['keep', 'relink']),
+    )
+    .action(async (connection: string, options: Options & { name?: string; existingUsers?: 'keep' | 'relink' }) => {
       const { target, configuration } = await openConfiguration(options);
       const made = await configuration.createSetupLink(connection, { ...options, baseUrl: await target.baseUrl() });
       showOnce(options, made, `The set-up link ${made.id}, until ${made.expiresAt}.`, made.url);

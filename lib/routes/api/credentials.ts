@@ -14,7 +14,7 @@ export const credentialSchema = z.object({
   createdBy: z.object({ type: z.string(), id: z.string().optional(), name: z.string().optional() }),
   expiresAt: z.iso.datetime().optional(),
   returnUrl: z.string().optional(),
-  existingUsers: z.enum(['keep']).optional(),
+  existingUsers: z.enum(['keep', 'relink']).optional(),
 });
 
 const newToken = z.strictObject({
@@ -28,7 +28,10 @@ const newLink = newToken.extend({
     .optional()
     .describe("Where the pages lead back to, on an origin of one of the customer's clients."),
   days: newToken.shape.days.describe(`Default: ${DEFAULT_LINK_DAYS}.`),
-  existingUsers: z.enum(['keep']).optional().describe('Lets the admin move the users to another IdP.'),
+  existingUsers: z
+    .enum(['keep', 'relink'])
+    .optional()
+    .describe('Lets the admin change IdP, with the same federation IDs (`keep`) or by email (`relink`).'),
 });
 
 const rotation = z.object({

@@ -45,7 +45,7 @@ export interface Credential {
   /** The parts of the management API that a key reaches. A key without scopes reaches all of it. */
   readonly scopes?: readonly KeyScope[];
   /** The operator lets this set-up link move the connection's users to another IdP. */
-  readonly existingUsers?: 'keep';
+  readonly existingUsers?: 'keep' | 'relink';
   /** Where this set-up link's pages lead back to. */
   readonly returnUrl?: string;
   readonly createdAt: string;

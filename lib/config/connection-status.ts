@@ -7,6 +7,7 @@ import { noSuchEntry } from '../store/config/configuration.ts';
 import { readEntry } from '../store/config/entries.ts';
 import { listLogins } from '../store/logins/history.ts';
 import type { LoginRecord } from '../store/logins/logins.ts';
+import { countMoved } from '../store/records/moves.ts';
 import type { Table } from '../store/table/table.ts';
 import { type SecretStatus, secretStatus } from './idp-secret.ts';
 import { type SetupStep, setupStepOf } from './setup-progress.ts';
@@ -31,6 +32,8 @@ export interface ConnectionActivity {
   readonly latestScimRequest?: { readonly time: string; readonly token: string };
   /** `step` is what the customer's admin has to do next with their set-up link. */
   readonly setup: { readonly step: SetupStep };
+  /** Present with `relinkByEmailUntil`. `done` counts the people who have moved. */
+  readonly relink?: { readonly until: string; readonly done: number };
 }
 
 export function statusOf({ value, owner, stack }: EntryState<'connection'>): ConnectionStatus {
@@ -65,5 +68,7 @@ export async function readStatus(table: Table, id: string): Promise<ConnectionSt
     .filter(({ time }) => time >= since.toISOString())
     .sort((a, b) => b.time.localeCompare(a.time));
   const latestLogin = login && { id: login.id, time: login.time, outcome: login.outcome };
-  return { ...statusOf(state), ...secret, latestLogin, latestScimRequest, setup: { step } };
+  const until = connection.relinkByEmailUntil;
+  const relink = until === undefined ? undefined : { until, done: await countMoved(table, connection) };
+  return { ...statusOf(state), ...secret, latestLogin, latestScimRequest, setup: { step }, relink };
 }

@@ -29,8 +29,8 @@ export interface SetupLinkOptions {
   readonly days?: number;
   /** The broker's public URL. Default: where `dev` last ran. */
   readonly baseUrl?: string;
-  /** Lets the admin move to another IdP, which must know the connection's users by the same federation IDs. */
-  readonly existingUsers?: 'keep';
+  /** Lets the admin move to another IdP, which with `keep` must have the same federation IDs. With `relink` it may be done once, and people are found by email for 30 days. */
+  readonly existingUsers?: 'keep' | 'relink';
   /** Where the pages lead back to. It must be on an origin of one of the connection's clients. */
   readonly returnUrl?: string;
 }
@@ -209,7 +209,8 @@ export async function createSetupLink(
 ): Promise<SetupLink> {
   const connection = await readSetting(table, 'connection', id);
   if (!connection) throw noSuchEntry('connection', id);
-  if (existingUsers !== undefined && existingUsers !== 'keep') throw invalidField('existingUsers', 'must be keep');
+  if (existingUsers !== undefined && existingUsers !== 'keep' && existingUsers !== 'relink')
+    throw invalidField('existingUsers', 'must be keep or relink');
   const baseUrl = await publicUrl(table, given);
   await ensureIndexed(table);
   await checkIsolated(table, connection);

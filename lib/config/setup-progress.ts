@@ -1,9 +1,12 @@
 import { isDeepStrictEqual } from 'node:util';
 import { sha256 } from '../base/secrets.ts';
 import { domainsOf } from '../model/access.ts';
+import { type AdminIdentity, identityOf, withChoices } from '../model/admin-identity.ts';
 import { type AdminPart, withAdditions } from '../model/admin-part.ts';
 import { declaredOf, plain, storedOf } from '../model/entries.ts';
+import { changesIdentifiers, dayAfter, LINK_RELINK_DAYS, withMove } from '../model/move.ts';
 import type { Connection, DeclaredConnection, IdentityProvider } from '../model/settings.ts';
+import type { Credential } from '../store/config/credentials.ts';
 import { type PendingEdit, readEdit, readTestSignIn, type TestSignIn } from '../store/config/setup.ts';
 import type { Table } from '../store/table/table.ts';
 import { listCredentials } from './credentials.ts';
@@ -31,18 +34,32 @@ export const idpSourceHash = ({ entityId, metadataUrl, certificates, oidc }: Ide
 const mappedIn = (attributes: PendingEdit['attributes']): PendingEdit['attributes'] =>
   Object.fromEntries(Object.entries(attributes).filter(([, name]) => name !== ''));
 
-function candidateOf(live: Connection, edit: PendingEdit): Connection {
+function editedConnection(live: Connection, edit: PendingEdit): Connection {
   const declared = declaredOf(live) as DeclaredConnection;
   const attributes = mappedIn({ ...declared.attributes, ...edit.attributes });
   const additions = { domains: edit.domains, attributes: mappedIn(edit.attributes) };
   const edited = withAdditions(
-    { ...declared, attributes, idp: edit.idp ?? declared.idp },
+    withChoices({ ...declared, attributes, idp: edit.idp ?? declared.idp }, edit.identity ?? {}),
     additions,
     live.draft === true,
   );
   const { held, incarnation, customer, fromCustomer } = live;
   return plain({ ...(storedOf(edited, held, incarnation) as Connection), customer, fromCustomer });
 }
+
+export const mayRelink = (link: Credential, edit: PendingEdit): boolean =>
+  link.existingUsers === 'relink' && !edit.hasChangedIdp;
+
+function candidateOf(live: Connection, edit: PendingEdit, link: Credential, now: Date): Connection {
+  const edited = editedConnection(live, edit);
+  const relinks = mayRelink(link, edit) && changesIdentifiers(live, edited);
+  const value = withChoices(edited, relinks ? { relinkByEmailUntil: dayAfter(now, LINK_RELINK_DAYS) } : {});
+  return plain(withMove({ value }, { value: live }, now).value);
+}
+
+/** Whether the admin may choose a part of how people are recognised. They may not once the operator has. */
+export const mayChoose = ({ live, admin }: Stored, key: keyof AdminIdentity): boolean =>
+  identityOf(live)[key] === undefined || admin?.identity?.[key] !== undefined;
 
 /** Whether the admin may map a field. They may not once the operator has, even if they began on it first. */
 export const isMappable = ({ live, admin }: Stored, path: string): boolean =>
@@ -52,29 +69,36 @@ export const isMappable = ({ live, admin }: Stored, path: string): boolean =>
 export function stillValid(edit: PendingEdit, stored: Stored): PendingEdit {
   const attributes = Object.entries(edit.attributes).filter(([path]) => isMappable(stored, path));
   const idp = edit.replaces === idpSourceHash(stored.live.idp) ? edit.idp : undefined;
-  return { ...edit, idp, secretId: idp && edit.secretId, attributes: Object.fromEntries(attributes) };
+  const choices = Object.entries(edit.identity ?? {}).filter(([key]) => mayChoose(stored, key as keyof AdminIdentity));
+  const identity = edit.identity && Object.fromEntries(choices);
+  return { ...edit, idp, identity, secretId: idp && edit.secretId, attributes: Object.fromEntries(attributes) };
 }
 
-export async function readProgress(table: Table, stored: Stored, linkId: string, now: Date): Promise<Progress> {
+export async function readProgress(table: Table, stored: Stored, link: Credential, now: Date): Promise<Progress> {
   const { live } = stored;
-  const edit = stillValid(await readEdit(table, linkId), stored);
+  const edit = stillValid(await readEdit(table, link.id), stored);
   const testSignIn = await readTestSignIn(table, live.id, edit.trialId, now);
-  const candidate = candidateOf(live, edit);
+  const candidate = candidateOf(live, edit, link, now);
   // A custom handler can act outside the directory, so it is given no address that the admin has not proven.
   const testsUnproven = domainsOf(candidate).length === 0 && typeof live.provisioning === 'string';
-  const toTest = testsUnproven ? candidateOf(live, { ...edit, domains: edit.unproven }) : candidate;
+  const toTest = testsUnproven ? candidateOf(live, { ...edit, domains: edit.unproven }, link, now) : candidate;
   return { ...stored, edit, candidate, toTest, testSignIn };
 }
 
 export const isEdited = ({ live, candidate, edit }: Progress): boolean =>
   edit.secretId !== undefined || !isDeepStrictEqual(live, candidate);
 
-/** Roles are given after the test, and apply when they are saved, so they need no new test. */
-const butForRoles = (connection?: Connection): object => ({ ...connection, groups: null, permissionSetsByGroup: null });
+/** Roles apply when they are saved, and a link's date moves at midnight, so neither needs a new test. */
+const asTested = (connection?: Connection): object => ({
+  ...connection,
+  groups: null,
+  permissionSetsByGroup: null,
+  relinkByEmailUntil: null,
+});
 
 /** Whether the latest test sign-in used exactly these settings, the operator's included. */
 export const isTestSignInCurrent = ({ testSignIn, toTest, edit }: Progress): boolean =>
-  isDeepStrictEqual(butForRoles(testSignIn?.connection), butForRoles(toTest)) && testSignIn?.secretId === edit.secretId;
+  isDeepStrictEqual(asTested(testSignIn?.connection), asTested(toTest)) && testSignIn?.secretId === edit.secretId;
 
 export const hasPassed = (progress: Progress): boolean =>
   progress.testSignIn?.result?.passed === true && isTestSignInCurrent(progress);
@@ -95,6 +119,6 @@ function stepOf(progress: Progress): SetupStep {
 export async function setupStepOf(table: Table, stored: Stored, now = new Date()): Promise<SetupStep> {
   if (!stored.live.draft) return 'live';
   const links = await listCredentials(table, 'setup-link', stored.live.id);
-  const steps = await Promise.all(links.map(async ({ id }) => stepOf(await readProgress(table, stored, id, now))));
+  const steps = await Promise.all(links.map(async (link) => stepOf(await readProgress(table, stored, link, now))));
   return SETUP_STEPS.findLast((step) => steps.includes(step)) ?? 'not_started';
 }

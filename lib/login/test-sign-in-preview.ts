@@ -14,6 +14,7 @@ import type { PreviewRecord, TestSignIn, TestSignInResult } from '../store/confi
 import { sourceOf } from '../store/records/directory.ts';
 import { ownerOf, readPushedMemberships } from '../store/scim/pushed-groups.ts';
 import { atomically } from '../store/table/transaction.ts';
+import { moveSource } from './move.ts';
 import { pushedGroupsReader } from './pushed-groups.ts';
 import { inactiveUser } from './refusals.ts';
 
@@ -121,7 +122,8 @@ export async function preview(
       const source = sourceOf(transaction, org.id);
       const changeSet = new ChangeSet(unproven ? withoutPeople(source) : source);
       const pushedGroups = pushedGroupsReader(transaction, connection);
-      const input = { org, connection, assertion, handlers: broker.handlers, pushedGroups };
+      const move = moveSource(transaction, connection, broker.now());
+      const input = { org, connection, assertion, handlers: broker.handlers, pushedGroups, move };
       const { user, contact, account, active } = await provision(changeSet, input);
       if (!active) return { ...sent, error: inactiveUser().reason };
       const reached = Object.entries({ User: user, Contact: contact, Account: account });

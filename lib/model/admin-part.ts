@@ -1,5 +1,6 @@
 import { canonicalDomain } from '../base/domains.ts';
 import { domainsOf } from './access.ts';
+import { type AdminIdentity, identityIn, withAdminIdentity } from './admin-identity.ts';
 import { plain } from './entries.ts';
 import type { Connection, ConnectionSettings, DeclaredConnection } from './settings.ts';
 
@@ -24,6 +25,7 @@ export interface AdminPart extends Additions {
   /** Present if the IdP is the admin's. `replaced` is the operator's, which a draft does not have. */
   readonly idp?: { readonly replaced?: DeclaredConnection['idp'] };
   readonly roles?: Roles;
+  readonly identity?: AdminIdentity;
 }
 
 /** The usual names of the attribute that holds groups, the likeliest first. */
@@ -96,13 +98,14 @@ export function withAdditions<C extends ConnectionSettings>(connection: C, addit
   const domains = additions.domains.filter((domain) => !listed.has(canonicalDomain(domain)));
   // An admin maps the username to the email. It is set only once, since a login that would change it is refused.
   const fixed = ['User.Username'].filter((field) => additions.attributes[field] && !insertOnly.includes(field));
-  return {
+  const added = {
     ...withRoles(connection, additions.roles),
     ...(wasDraft && { grantsFromIdp: connection.grantsFromIdp ?? false }),
     allow: domains.length > 0 ? { ...allow, emailDomains: [...(allow.emailDomains ?? []), ...domains] } : allow,
     attributes: { ...additions.attributes, ...attributes },
     insertOnly: [...insertOnly, ...fixed],
   };
+  return withAdminIdentity(added, additions.identity);
 }
 
 /** As much of the admin's part as `connection` still has. */
@@ -111,6 +114,7 @@ export function remainingIn(connection: ConnectionSettings, part: AdminPart, has
   const attributes = Object.entries(part.attributes).filter(([field, name]) => connection.attributes[field] === name);
   const idp = hasIdp ? part.idp : undefined;
   const roles = rolesIn(connection, part.roles);
-  if (!idp && !roles && domains.length + attributes.length === 0) return undefined;
-  return { domains, attributes: Object.fromEntries(attributes), idp, roles };
+  const identity = identityIn(connection, part.identity);
+  if (!idp && !roles && !identity && domains.length + attributes.length === 0) return undefined;
+  return { domains, attributes: Object.fromEntries(attributes), idp, roles, identity };
 }

@@ -8,6 +8,7 @@ import type { Client, Connection } from '../model/settings.ts';
 import { latestRequests, listPushes } from '../scim-sync/history.ts';
 import { type Credential, revokeCredential } from '../store/config/credentials.ts';
 import { listLogins } from '../store/logins/history.ts';
+import type { LoginRecord } from '../store/logins/logins.ts';
 import type { PushRecord } from '../store/scim/push-history.ts';
 import { runAlone } from '../store/sent-forms.ts';
 import type { Table } from '../store/table/table.ts';
@@ -29,13 +30,17 @@ export interface Failure {
   readonly email?: string;
 }
 
-export async function recentFailures({ broker, live }: Setup): Promise<Failure[]> {
+export function recentRefusals({ broker, live }: Setup): Promise<LoginRecord[]> {
   const now = broker.now();
   // An earlier connection of the same ID may have been another customer's.
   const since = new Date(Math.max(bornAt(live), now.getTime() - FAILURE_DAYS * 86_400_000));
   const query = { failed: true, since, limit: 20 };
-  const records = await listLogins(broker.table, live.id, query, now, ({ org }) => org === live.org);
-  return records.map((record) => ({
+  return listLogins(broker.table, live.id, query, now, ({ org }) => org === live.org);
+}
+
+export async function recentFailures(setup: Setup): Promise<Failure[]> {
+  const { live } = setup;
+  return (await recentRefusals(setup)).map((record) => ({
     id: record.id,
     time: record.time,
     token: record.error?.token ?? '',

@@ -49,7 +49,9 @@ export async function goLive(setup: Setup): Promise<void> {
   if (!hasPassed(setup)) throw new SetupProblem('These settings have not passed a test. Run one first.');
   try {
     const editor = { table: broker.table, actor, allowLoopbackHttp: network.allowLoopbackHttp };
-    await saveTested(editor, live, candidate, { existingUsers: setup.link.existingUsers });
+    await saveTested(editor, live, candidate, {
+      existingUsers: setup.link.existingUsers === 'keep' ? 'keep' : undefined,
+    });
   } catch (error) {
     if (!(error instanceof BrokerError) || error instanceof UnavailableError) throw error;
     // The error's own message is not shown, since it is for the operator and can name another customer.

@@ -2,7 +2,7 @@ import { BrokerError } from '../base/errors.ts';
 import { isSecureUrl } from '../base/urls.ts';
 import { checkUsersStay } from '../config/checks/used-scopes.ts';
 import { idpByHand } from '../config/protocols/saml.ts';
-import { idpSourceHash } from '../config/setup-progress.ts';
+import { idpSourceHash, mayRelink } from '../config/setup-progress.ts';
 import type { IdentityProvider } from '../model/settings.ts';
 import { fingerprint, readCertificates } from '../saml/metadata/certificates.ts';
 import { fetchMetadata } from '../saml/metadata/fetch-metadata.ts';
@@ -36,11 +36,11 @@ async function withAdminErrors<T>(field: string, read: () => T | Promise<T>): Pr
 
 /** Refuses a change to another IdP, which could sign in as the existing users. Only the operator may allow that. */
 export async function checkKeepsUsers(
-  { broker, live, link }: Setup,
+  { broker, live, link, edit }: Setup,
   idp: IdentityProvider,
   field?: string,
 ): Promise<void> {
-  if (link.existingUsers === 'keep') return;
+  if (link.existingUsers === 'keep' || mayRelink(link, edit)) return;
   const before = await readEntry(broker.table, 'connection', live.id);
   const after = before && { ...before, value: { ...live, idp, draft: undefined } };
   await checkUsersStay(broker.table, { kind: 'connection', id: live.id, before, after }).catch((error) => {

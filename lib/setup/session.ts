@@ -3,6 +3,7 @@ import { secretStatus } from '../config/idp-secret.ts';
 import { isolationProblems } from '../config/setup-links.ts';
 import { isEdited, type Progress, readProgress, stillValid } from '../config/setup-progress.ts';
 import { type Actor, changedKeys, plain } from '../model/entries.ts';
+import { idpFingerprint } from '../model/move.ts';
 import type { Connection } from '../model/settings.ts';
 import { findPermissionSet, mayGrant } from '../provisioning/permission-sets.ts';
 import type { Broker } from '../runtime/broker.ts';
@@ -85,7 +86,7 @@ export async function openSetup(
   if (!live) return 'invalid';
   if (live.held || live.fromCustomer?.stopped || (await isolationProblems(table, live)).length > 0) return 'paused';
   const actor: Actor = { type: 'setup-link', id: link.id, name: link.name };
-  const progress = await readProgress(table, { live, admin: state.admin }, link.id, broker.now());
+  const progress = await readProgress(table, { live, admin: state.admin }, link, broker.now());
   const [secretEnds, permissionSets] = await Promise.all([secretEndsOf(table, progress), setsToGive(broker, live)]);
   return { ...progress, broker, network, link, actor, permissionSets, secretEnds };
 }
@@ -106,17 +107,30 @@ export function changeEdit(
     stageEdit(transaction, link, after);
     if (stored.secretId && stored.secretId !== after.secretId)
       stageSecretRemoval(transaction, live.id, stored.secretId);
-    const keys = changedKeys(before, after).filter((key) => !['replaces', 'liveProvider'].includes(key));
+    const keys = changedKeys(before, after).filter(
+      (key) => !['replaces', 'liveProvider', 'hasChangedIdp'].includes(key),
+    );
     const event = { type: 'setup-link', action: 'updated', id: link.id, connection: live.id, actor } as const;
     if (keys.length > 0) stageChange(transaction, { ...event, changedKeys: keys });
   });
 }
 
-const NO_CHANGES = { idp: undefined, secretId: undefined, domains: [], attributes: {}, trialId: undefined };
+const NO_CHANGES = {
+  idp: undefined,
+  secretId: undefined,
+  domains: [],
+  attributes: {},
+  identity: undefined,
+  trialId: undefined,
+};
 
 /** Empties the pending edit once it is live. Domains that wait for their proof go on waiting. */
 export const settleEdit = (setup: Setup): Promise<void> =>
-  changeEdit(setup, ({ provider }) => ({ ...NO_CHANGES, liveProvider: provider }));
+  changeEdit(setup, ({ provider, hasChangedIdp }) => ({
+    ...NO_CHANGES,
+    liveProvider: provider,
+    hasChangedIdp: hasChangedIdp || idpFingerprint(setup.live) !== idpFingerprint(setup.candidate) || undefined,
+  }));
 
 export const canDiscard = (setup: Setup): boolean =>
   isEdited(setup) || setup.edit.provider !== setup.edit.liveProvider || setup.edit.unproven.length > 0;

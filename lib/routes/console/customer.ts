@@ -30,7 +30,7 @@ function expiry(view: View, end: string | undefined): Content {
 }
 
 async function status(view: View, { connection }: Customer): Promise<Content> {
-  const [{ domains, latestScimRequest }, end] = await Promise.all([
+  const [{ domains, latestScimRequest, relink }, end] = await Promise.all([
     view.configuration.status(connection.id),
     expiryOf(view.broker.table, connection),
   ]);
@@ -39,6 +39,7 @@ async function status(view: View, { connection }: Customer): Promise<Content> {
     ['Domains', domains.join(', ') || (connection.allow.emailDomains ? 'None yet' : 'Any')],
     ['Provider', connection.idp.entityId || undefined],
     [protocolOf(connection.idp).credential.replace(/^./, (first) => first.toUpperCase()), expiry(view, end)],
+    ['Moved by email', relink && `${relink.done}, until ${day(relink.until)}`],
     ['Latest SCIM', latestScimRequest && when(view, latestScimRequest.time)],
   ]);
 }

@@ -7,6 +7,7 @@ import { goLive } from '../../setup/go-live.ts';
 import { mappableFields } from '../../setup/mapping.ts';
 import { canDiscard, discardEdit } from '../../setup/session.ts';
 import { readableDomain } from './domains.ts';
+import { moveSummary } from './move.ts';
 import { pagesOf } from './protocols.ts';
 import { remedyFor } from './remedies.ts';
 import { certificateCards } from './saml.ts';
@@ -18,6 +19,7 @@ function summary(view: View): Html {
   return facts([
     ...pagesOf(view.setup.candidate).facts(view.setup),
     ['Email domains', domainsOf(view.setup.candidate).map(readableDomain).join(', ') || undefined],
+    ['People are identified by', view.setup.candidate.federationId.attribute],
     ['Groups with roles', view.setup.permissionSets.length > 0 ? groups || 'None' : undefined],
     ...mapped.map(({ label, chosen }): [string, Content] => [`${label} attribute`, html`<code>${chosen}</code>`]),
   ]);
@@ -31,7 +33,7 @@ export const liveStep: Step = {
   path: 'live',
   name: 'Go live',
   isDone: (setup) => !setup.live.draft && !isEdited(setup),
-  draw(view) {
+  async draw(view) {
     const { setup } = view;
     const { draft } = setup.live;
     const discard =
@@ -44,9 +46,10 @@ export const liveStep: Step = {
         lead: discard ? 'You have begun a change, which is not ready to go live.' : 'No change is waiting.',
         content: [summary(view), actions(link(view, 'overview', 'Overview'), discard)],
       };
+    const move = await moveSummary(view);
     const confirm =
       domainsOf(setup.candidate).length > 0
-        ? form(view, 'live', 'confirm', html`<button>Go live</button>`)
+        ? form(view, 'live', 'confirm', html`<button>Go live${move.isRisky && ' anyway'}</button>`)
         : link(view, 'domains', 'Verify a domain first');
     return {
       title: draft ? 'Go live' : 'Put your changes live',
@@ -57,6 +60,7 @@ export const liveStep: Step = {
         hasPassed(setup)
           ? notice('good', 'These settings have passed a test')
           : notice('warn', 'These settings have not passed a test', 'A passed test counts for an hour.'),
+        move.content,
         draft && syncNeeded(view),
         summary(view),
         certificateCards(view),

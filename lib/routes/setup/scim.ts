@@ -9,6 +9,7 @@ import {
   scimTokens,
 } from '../../setup/activity.ts';
 import { withLabels } from './instructions.ts';
+import { externalIdAdvice } from './move.ts';
 import { chosenPages } from './protocols.ts';
 import {
   actions,
@@ -71,6 +72,7 @@ export const scimStep: Step = {
       title: 'Sync users with SCIM',
       lead: `${setup.live.scim?.required ? 'Only people who have been pushed can sign in' : 'This is optional'}. Your provider tells us of joiners, movers and leavers, so access ends when someone leaves.`,
       content: [
+        await externalIdAdvice(view),
         html`<p>${withLabels(words.text)}</p>`,
         copyable([
           [words.url, scimUrl(setup.broker.baseUrl, setup.live.id)],

@@ -5,6 +5,7 @@ import { NAME_ID } from '../../provisioning/claims/attributes.ts';
 import { startTestSignIn } from '../../setup/go-live.ts';
 import { attributeNames, mapFields, mappableFields } from '../../setup/mapping.ts';
 import type { PreviewRecord, TestSignInResult } from '../../setup/session.ts';
+import { externalIdAdvice, identifierChoice, moveActions } from './move.ts';
 import { pagesOf } from './protocols.ts';
 import { inAdminsWords, labelOf, remedyFor } from './remedies.ts';
 import {
@@ -115,6 +116,7 @@ function arrived(view: View, { nameId, attributes, error }: TestSignInResult, is
     html`<h2>What your provider sent</h2>`,
     table(['Attribute', 'Value'], rows),
     mapping(view, view.problem?.field !== undefined || (isCurrent && error !== undefined)),
+    identifierChoice(view, isCurrent && error !== undefined && !view.setup.live.draft),
   ];
 }
 
@@ -134,7 +136,7 @@ export const testStep: Step = {
   path: 'test',
   name: 'Test a sign-in',
   isDone: (setup) => hasPassed(setup) || (!setup.live.draft && !isEdited(setup)),
-  draw(view) {
+  async draw(view) {
     const { setup } = view;
     const result = setup.testSignIn?.result;
     const isCurrent = isTestSignInCurrent(setup);
@@ -157,6 +159,7 @@ export const testStep: Step = {
           isCurrent
             ? verdict(view, result)
             : notice('warn', 'The settings have changed since this test', 'Test them again.'),
+          await externalIdAdvice(view),
           setup.testSignIn?.unproven &&
             notice('plain', 'This test ran before your domain was verified', 'So it took you for a new person.'),
           isCurrent &&
@@ -178,6 +181,7 @@ export const testStep: Step = {
   },
   actions: {
     start: startTestSignIn,
+    ...moveActions,
     async map(setup, fields) {
       const names = [...fields.keys()].filter((name) => name.startsWith('map.'));
       await mapFields(setup, new Map(names.map((name) => [name.slice('map.'.length), textIn(fields, name)])));

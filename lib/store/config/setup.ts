@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import type { RefusalReason } from '../../base/errors.ts';
+import type { AdminIdentity } from '../../model/admin-identity.ts';
 import type { Additions } from '../../model/admin-part.ts';
 import type { Attributes } from '../../model/assertion.ts';
 import type { RecordKind } from '../../model/records.ts';
@@ -28,6 +29,9 @@ export interface PendingEdit extends Additions {
   readonly replaces?: string;
   /** Names the client secret that was entered with `idp`, which is stored apart. */
   readonly secretId?: string;
+  readonly identity?: AdminIdentity;
+  /** The link has changed the IdP, which `existingUsers: relink` allows once. */
+  readonly hasChangedIdp?: boolean;
   /** Domains that wait for their proof. */
   readonly unproven: readonly string[];
   /** The ID of the latest test sign-in, which stored items call a trial. */

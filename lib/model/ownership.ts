@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { domainsOf } from './access.ts';
+import { identityChosen } from './admin-identity.ts';
 import { type AdminPart, NO_ADDITIONS, remainingIn, withAdditions } from './admin-part.ts';
 import {
   changedKeys,
@@ -172,6 +173,7 @@ export function setUp(current: EntryState, declared: DeclaredConnection): EntryS
     before.attributes[field] !== name || earlier.attributes[field] !== undefined;
   const admin = {
     roles: earlier.roles,
+    identity: identityChosen(before, declared, earlier.identity),
     idp: earlier.idp ?? (sameSource(before.idp, declared.idp) ? undefined : { replaced: before.idp }),
     domains: [...earlier.domains, ...domainsOf(declared).filter((domain) => !domainsOf(before).includes(domain))],
     attributes: Object.fromEntries(Object.entries(declared.attributes).filter(isTheirs)),

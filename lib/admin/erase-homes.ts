@@ -22,8 +22,8 @@ import { PersonMatcher } from './person-matcher.ts';
 const PEOPLE_PER_PAGE = 25;
 const PEOPLE_AT_ONCE = 5;
 
-/** The history of a home is the part of its connection's between these times, in epoch milliseconds. */
-export type DatedHome = Home & { readonly since: number; readonly until?: number };
+/** `until` is when somebody else took the connection's ID, in epoch milliseconds. The later history is theirs. */
+export type DatedHome = Home & { readonly until?: number };
 
 async function erasePage(table: Table, { org, identityScope }: Home, listed: readonly string[]): Promise<number> {
   const matcher = new PersonMatcher(table, { ids: [], identities: [], names: [] });

@@ -6,27 +6,32 @@ import type { User } from './records.ts';
 import type { Client, ConnectionSettings } from './settings.ts';
 
 /** The settings that make up a customer's boundary. Without a scope, no user is inside it. */
-export type Boundary = Pick<ConnectionSettings, 'allow'> & Partial<Pick<ConnectionSettings, 'identityScope'>>;
+export type Boundary = Pick<ConnectionSettings, 'allow' | 'fromCustomer'> &
+  Partial<Pick<ConnectionSettings, 'identityScope'>>;
 
 export type Reachable =
   | { readonly user: Pick<User, 'IdentityScope'> | undefined }
   | { readonly email: string | undefined }
   | { readonly domain: string | undefined }
-  | { readonly accountNumber: string | undefined };
+  | { readonly accountNumber: string | undefined; readonly accountId?: string };
 
 /** Each domain list is normalized once, since an assertion can hold thousands of addresses to try against it. */
 const canonicalLists = new WeakMap<readonly string[], ReadonlySet<string | undefined>>();
 
 /**
  * Whether something is inside a connection's boundary. A user is if they are in its identity scope. An email, a
- * canonical domain or an account number is if the connection's fence lists it, or if there is no such fence.
+ * canonical domain or an account number is if the connection's fence lists it, or if there is no such fence. A
+ * customer's account is known by its ID, and the number that stands for it in the fence leads to no other.
  */
 export function mayReach(boundary: Boundary, target: Reachable): boolean {
   const { emailDomains, accountNumbers } = boundary.allow;
   if ('user' in target)
     return boundary.identityScope !== undefined && target.user?.IdentityScope === boundary.identityScope;
   if ('accountNumber' in target) {
-    const { accountNumber } = target;
+    const { accountNumber, accountId } = target;
+    const own = boundary.fromCustomer;
+    if (own?.accountNumber && accountId === own.accountId) return true;
+    if (own?.accountNumber && sameText(own.accountNumber, accountNumber ?? '')) return false;
     return accountNumbers?.some((allowed) => accountNumber !== undefined && sameText(allowed, accountNumber)) ?? true;
   }
   if (!emailDomains) return true;

@@ -1,3 +1,4 @@
+import { bornAt } from './entries.ts';
 import type { Connection } from './settings.ts';
 
 export const CUSTOMER_STATES = ['draft', 'live', 'suspended', 'removing'] as const;
@@ -21,7 +22,15 @@ export interface Customer {
 }
 
 /** A connection, and the identity scope in which it has or had people. */
-export type Home = Pick<Connection, 'id' | 'org' | 'identityScope'>;
+export interface Home extends Pick<Connection, 'id' | 'org' | 'identityScope'> {
+  /** When the connection came to that scope, in epoch milliseconds. */
+  readonly since: number;
+}
+
+export function homeOfConnection(connection: Connection): Home {
+  const { id, org, identityScope } = connection;
+  return { id, org, identityScope, since: bornAt(connection) };
+}
 
 export interface StoredCustomer extends Customer {
   /** When the customer arrived, in epoch milliseconds. It tells them from an earlier one with their ID. */
@@ -57,7 +66,7 @@ export function withConnections(customer: StoredCustomer, connections: readonly 
     ...new Set(connections.flatMap((connection) => listOf(connection) ?? [])),
   ];
   const newHomes = connections
-    .map(({ id, org, identityScope }) => ({ id, org, identityScope }))
+    .map(homeOfConnection)
     .filter((home) => !customer.homes.some((known) => isSameHome(known, home)));
   return {
     ...customer,

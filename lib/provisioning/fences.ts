@@ -1,5 +1,6 @@
 import { quote } from '../base/text.ts';
 import { mayReach } from '../model/access.ts';
+import type { FromCustomer } from '../model/customers.ts';
 import type { Account, Contact, User } from '../model/records.ts';
 import type { ConnectionSettings, Fences, Org } from '../model/settings.ts';
 import { ProvisioningError } from './errors.ts';
@@ -23,8 +24,10 @@ function refuse(what: string, list: keyof Fences, found: string): never {
 export class Fence {
   readonly #org: Org;
   readonly #allow: Fences;
+  readonly #fromCustomer: FromCustomer | undefined;
 
-  constructor(org: Org, allow: Fences) {
+  constructor(org: Org, allow: Fences, fromCustomer?: FromCustomer) {
+    this.#fromCustomer = fromCustomer;
     this.#org = org;
     this.#allow = allow;
   }
@@ -33,8 +36,9 @@ export class Fence {
     if (!allowsEmail(this.#allow, email)) refuse(what, 'emailDomains', quote(email));
   }
 
-  accountNumber(what: string, number: string | undefined): void {
-    if (!mayReach({ allow: this.#allow }, { accountNumber: number })) refuse(what, 'accountNumbers', quote(number));
+  accountNumber(what: string, accountNumber: string | undefined, accountId?: string): void {
+    const boundary = { allow: this.#allow, fromCustomer: this.#fromCustomer };
+    if (!mayReach(boundary, { accountNumber, accountId })) refuse(what, 'accountNumbers', quote(accountNumber));
   }
 
   user(user: User): void {
@@ -48,11 +52,12 @@ export class Fence {
   contact(contact: Contact, account: Account | undefined): void {
     this.email("The contact's email", contact.Email);
     // Without an account, only the email's domain can show whose contact this is.
-    if (account || !this.#allow.emailDomains) this.accountNumber("The contact's account", account?.AccountNumber);
+    if (account || !this.#allow.emailDomains)
+      this.accountNumber("The contact's account", account?.AccountNumber, account?.Id);
   }
 
   account(account: Account): void {
-    this.accountNumber('The account', account.AccountNumber);
+    this.accountNumber('The account', account.AccountNumber, account.Id);
   }
 }
 

@@ -41,6 +41,8 @@ const connectionNamed = (id) => customer(id, { org: 'shared' });
 const anOrg = named((id) => world.configuration.put('org', id, { profiles: ORG.profiles }));
 const aClient = named((id) => world.configuration.put('client', id, CLIENT));
 const aConnection = named((id) => world.configuration.put('connection', id, connectionNamed(id)));
+const aCustomer = named((id) => world.configuration.putCustomer(id, NEW_CUSTOMER));
+const aSuspendedCustomer = async () => (await world.configuration.suspendCustomer(await aCustomer())).id;
 const aContact = named((Id) => world.seed({ Contact: { Id, LastName: 'Lone', Email: `${Id}@example.com` } }));
 const anAccount = named((Id) => world.seed({ Account: { Id, Name: 'Empty', AccountNumber: Id } }));
 const aUser = async () => (await world.signIn(person(newName()))).user.id;
@@ -77,6 +79,14 @@ const user = (id, verb = '') => `/orgs/acme/users/${id}${verb}`;
 /** Operation → the action that it must leave, what it needs first, and the request. */
 const ROUTES = {
   addCustomer: ['account.created', newName, (id) => ['POST', '/customers', { id, ...NEW_CUSTOMER }]],
+  putCustomer: ['customer.updated', aCustomer, (id) => ['PUT', `/customers/${id}`, { externalId: id }]],
+  suspendCustomer: ['customer.suspended', aCustomer, (id) => ['POST', `/customers/${id}/suspend`]],
+  resumeCustomer: ['customer.resumed', aSuspendedCustomer, (id) => ['POST', `/customers/${id}/resume`]],
+  addCustomerConnection: [
+    'connection.created',
+    aCustomer,
+    (id) => ['POST', `/customers/${id}/connections`, { id: `${id}b` }],
+  ],
   removeCustomer: ['connection.removed', aConnection, (id) => ['DELETE', `/customers/${id}?erase=true`]],
   putOrg: ['org.created', newName, (id) => ['PUT', `/orgs/${id}`, { profiles: ORG.profiles }]],
   patchOrg: ['org.updated', anOrg, (id) => ['PATCH', `/orgs/${id}`, { historyDays: 7 }]],
@@ -128,6 +138,10 @@ const fileOf = (text) => join(scratchFolder({ 'rows.csv': text }), 'rows.csv');
 const METHODS = {
   configuration: {
     addCustomer: ['account.created', newName, (id) => [{ id, ...NEW_CUSTOMER }, LINK]],
+    putCustomer: ['customer.created', newName, (id) => [id, NEW_CUSTOMER]],
+    suspendCustomer: ['customer.suspended', aCustomer],
+    resumeCustomer: ['customer.resumed', aSuspendedCustomer],
+    addCustomerConnection: ['connection.created', aCustomer, (id) => [id, { id: `${id}b` }, LINK]],
     removeCustomer: ['connection.removed', aConnection],
     put: ['client.created', newName, (id) => ['client', id, CLIENT]],
     patch: ['org.updated', anOrg, (id) => ['org', id, { historyDays: 7 }]],
@@ -162,7 +176,18 @@ const METHODS = {
 
 /** The methods that change nothing. `reindex` only rebuilds index items from the records. */
 const READING = {
-  configuration: ['get', 'list', 'connections', 'status', 'apiKeys', 'scimTokens', 'setupLinks', 'audit'],
+  configuration: [
+    'getCustomer',
+    'listCustomers',
+    'get',
+    'list',
+    'connections',
+    'status',
+    'apiKeys',
+    'scimTokens',
+    'setupLinks',
+    'audit',
+  ],
   directory: [
     'find',
     'search',
@@ -182,7 +207,9 @@ const READING = {
 
 const AUDITED_ITEMS = /^(record#|entry#|config#|apiKey#|scimToken#|setupLink#)/;
 
-/** Runs `write`, and checks its entry. Items that one commit wrote share a `rev`, which shows that the entry was in it. */
+/**
+ * Runs `write`, and checks its entry. Items that one commit wrote share a `rev`, which shows that the entry was in it.
+ */
 async function expectEntry(action, actor, write) {
   const known = new Set((await world.items()).map(({ rev }) => rev));
   const [last] = (await world.configuration.audit({ limit: 1 })).items;

@@ -23,6 +23,7 @@ interface AddOptions extends SetOptions {
   readonly client: string[];
   readonly org?: string;
   readonly accountNumber?: string;
+  readonly returnUrl?: string;
 }
 
 const PROGRESS_EVERY_MS = 2000;
@@ -68,6 +69,7 @@ async function add(id: string, options: AddOptions): Promise<void> {
     profile,
     accountNumber,
     permissionSets: options.permissionSet,
+    returnUrl: options.returnUrl,
   };
   const added = await change(options, async (configuration, baseUrl) =>
     configuration.addCustomer(customer, { baseUrl: await baseUrl() }),
@@ -75,9 +77,17 @@ async function add(id: string, options: AddOptions): Promise<void> {
   reportLink(options, added, `${id}, with the account ${added.accountId}`);
 }
 
-async function addConnection(customer: string, id: string, options: Options & { domain?: string[] }): Promise<void> {
+async function addConnection(
+  customer: string,
+  id: string,
+  options: Options & { domain?: string[]; returnUrl?: string },
+): Promise<void> {
   const added = await change(options, async (configuration, baseUrl) =>
-    configuration.addCustomerConnection(customer, { id, domains: options.domain }, { baseUrl: await baseUrl() }),
+    configuration.addCustomerConnection(
+      customer,
+      { id, domains: options.domain, returnUrl: options.returnUrl },
+      { baseUrl: await baseUrl() },
+    ),
   );
   reportLink(options, added, `the connection ${id} to ${customer}`);
 }
@@ -145,6 +155,7 @@ async function remove(id: string, options: Options & { erase?: boolean }): Promi
 
 const CLIENT = 'a client that their people may use (repeatable)';
 const DOMAIN = 'an email domain that their admin need not prove (repeatable)';
+const RETURN_URL = 'where the set-up pages lead back to';
 const OWN_ID = 'your own ID for them, which tokens carry';
 const PERMISSION_SET = 'a permission set that their admin may give to groups (repeatable)';
 
@@ -165,6 +176,7 @@ export function addCustomerCommands(program: Command): void {
       '--account-number <number>',
       'the number of their account, which may exist already (default: the ID, or a new number if a removed customer had that ID)',
     )
+    .option('--return-url <url>', RETURN_URL)
     .action(add);
   verb(customer, 'list', 'list customers')
     .option('--external-id <text>', 'only the one who has this ID of yours')
@@ -182,6 +194,7 @@ export function addCustomerCommands(program: Command): void {
   about('add-connection', 'add a draft for another of their IdPs, and print its set-up link')
     .argument('<connection>', "the new connection's ID, which appears in its URLs")
     .option('--domain <domain>', DOMAIN, repeated)
+    .option('--return-url <url>', RETURN_URL)
     .action(addConnection);
   about('suspend', 'turn all of their connections off, which ends their sessions').action(suspend);
   about('resume', "turn their connections on again. It lifts no operator's hold").action(resume);

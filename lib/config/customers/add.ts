@@ -90,7 +90,7 @@ async function takenAccountWarning(table: Table, org: string, { Id, Name, Accoun
 
 export async function addCustomer(editor: Editor, input: NewCustomer, options: AddOptions): Promise<AddedCustomer> {
   const { table } = editor;
-  const { accountNumber, ...settings } = parsed(newCustomerSchema, input);
+  const { accountNumber, returnUrl, ...settings } = parsed(newCustomerSchema, input);
   const { id } = settings;
   const baseUrl = await publicUrl(table, options.baseUrl);
   const { result, customer, warnings } = await commitCustomer(editor, id, async (transaction) => {
@@ -106,7 +106,10 @@ export async function addCustomer(editor: Editor, input: NewCustomer, options: A
       return taken;
     });
     await checkIsolated(table, draft.connection);
-    return { changes: [draft.change], result: { taken, secret: await stageFirstLink(editor, transaction, draft) } };
+    return {
+      changes: [draft.change],
+      result: { taken, secret: await stageFirstLink(editor, transaction, draft, returnUrl) },
+    };
   });
   if (result.taken && accountNumber === undefined)
     warnings.push(await takenAccountWarning(table, customer.org, result.taken));
@@ -121,7 +124,7 @@ export async function addConnection(
   options: Pick<AddOptions, 'baseUrl'>,
 ): Promise<AddedConnection> {
   const { table } = editor;
-  const { id, domains = [] } = parsed(newConnectionSchema, input);
+  const { id, domains = [], returnUrl } = parsed(newConnectionSchema, input);
   const baseUrl = await publicUrl(table, options.baseUrl);
   const { result: secret, warnings } = await commitCustomer(editor, customerId, async (transaction) => {
     const customer = await changeableCustomer(transaction, customerId);
@@ -145,7 +148,7 @@ export async function addConnection(
     });
     await checkIsolated(table, draft.connection);
     stageChangeSet(transaction, org.id, changeSet);
-    return { changes: [draft.change], result: await stageFirstLink(editor, transaction, draft) };
+    return { changes: [draft.change], result: await stageFirstLink(editor, transaction, draft, returnUrl) };
   }).catch(blamingDomains);
   return { id, setupUrl: setupUrlOf(baseUrl, id, secret), warnings };
 }

@@ -11,7 +11,7 @@ import type { Transaction } from '../../store/table/transaction.ts';
 import { checkDomains } from '../checks/conflicts.ts';
 import type { Editor } from '../edit-entry.ts';
 import { loadEntry } from '../file/load-entry.ts';
-import { DEFAULT_LINK_DAYS } from '../setup-links.ts';
+import { checkedReturnUrl, DEFAULT_LINK_DAYS } from '../setup-links.ts';
 
 /** The draft connection that a customer gets for each of their IdPs. */
 
@@ -82,10 +82,12 @@ export async function planDraft({ table }: Editor, transaction: Transaction, set
 
 /** Stages a set-up link in its draft's own commit, and gives its secret. */
 export async function stageFirstLink(
-  { actor }: Editor,
+  { table, actor }: Editor,
   transaction: Transaction,
   { connection }: Draft,
+  givenUrl: string | undefined,
 ): Promise<string> {
+  const returnUrl = await checkedReturnUrl(table, connection, givenUrl);
   const expiresAt = new Date(Date.now() + DEFAULT_LINK_DAYS * 86_400_000);
-  return (await stageCredential(transaction, 'setup-link', { connection, expiresAt }, actor)).secret;
+  return (await stageCredential(transaction, 'setup-link', { connection, expiresAt, returnUrl }, actor)).secret;
 }

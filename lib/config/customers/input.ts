@@ -35,6 +35,10 @@ const shared = {
   permissionSets: z.array(text).optional().describe('The sets that its admin may give to groups.'),
 };
 const OWN_ID = 'Your own ID for the customer, which tokens carry. No two customers may have the same.';
+const returnUrl = z
+  .string()
+  .optional()
+  .describe("Where the set-up pages lead back to. It must be on a client's origin.");
 const UNPROVEN = 'Email domains that its admin need not prove.';
 
 export const newCustomerSchema = z.strictObject({
@@ -43,6 +47,7 @@ export const newCustomerSchema = z.strictObject({
   externalId: externalId.optional().describe(OWN_ID),
   domains: allow.unwrap().shape.emailDomains.describe(UNPROVEN),
   accountNumber: text.optional().describe('Default: the ID. An account that has the number already is used.'),
+  returnUrl,
 });
 
 export const customerSettingsSchema = z
@@ -57,6 +62,7 @@ export const customerSettingsSchema = z
 export const newConnectionSchema = z.strictObject({
   id: id.describe("The connection's ID, which appears in its URLs."),
   domains: domains.optional().describe(UNPROVEN),
+  returnUrl,
 });
 
 const LIMIT = `must be a whole number from 1 to ${MAX_CUSTOMER_PAGE}`;

@@ -1,6 +1,6 @@
 import { eraseHomes } from '../../admin/erase-homes.ts';
 import { BrokerError, UnavailableError } from '../../base/errors.ts';
-import { type Home, isSameHome, type StoredCustomer } from '../../model/customers.ts';
+import { homeOfConnection, isSameHome, type StoredCustomer } from '../../model/customers.ts';
 import { bornAt } from '../../model/entries.ts';
 import { formerHomeOf } from '../../model/identity-scope.ts';
 import { removed } from '../../model/ownership.ts';
@@ -31,7 +31,7 @@ export interface RemovedCustomer {
 }
 
 /** Whose people to erase: a customer's, or those of a connection that has none. `connections` are theirs still. */
-type Owner = Pick<StoredCustomer, 'id' | 'homes' | 'connections' | 'since'>;
+type Owner = Pick<StoredCustomer, 'id' | 'homes' | 'connections'>;
 
 /** Refuses to erase people who can also sign in through a connection that stays. */
 async function checkOwnsPeople(table: Table, { id, homes, connections }: Owner): Promise<void> {
@@ -45,10 +45,9 @@ async function checkOwnsPeople(table: Table, { id, homes, connections }: Owner):
 }
 
 async function erasePeople(table: Table, owner: Owner, { onProgress }: RemoveOptions): Promise<number> {
-  // The history of a connection whose ID somebody else has by now is theirs from the day that they arrived.
   const ids = owner.homes.map(({ id }) => id).filter((id) => !owner.connections.includes(id));
   const until = new Map((await readValues(table, 'connection', ids)).map((one) => [one.id, bornAt(one)]));
-  const homes = owner.homes.map((home) => ({ ...home, since: owner.since, until: until.get(home.id) }));
+  const homes = owner.homes.map((home) => ({ ...home, until: until.get(home.id) }));
   let erased = 0;
   const count = (more: number): void => {
     erased += more;
@@ -103,10 +102,10 @@ async function eraseUnstored(editor: Editor, id: string, options: RemoveOptions)
   const { table } = editor;
   const [state, former] = await Promise.all([readEntry(table, 'connection', id), readRemovedCustomer(table, id)]);
   const connection = state?.value;
-  const place = connection ?? formerHomeOf(state);
-  const home: Home | undefined = place && { id, org: place.org, identityScope: place.identityScope };
+  const place = formerHomeOf(state);
+  const home = connection ? homeOfConnection(connection) : place && { ...place, id, since: 0 };
   const isFormer = former && !connection && (!home || former.homes.some((known) => isSameHome(known, home)));
-  const alone = home && { id, homes: [home], connections: [id], since: connection ? bornAt(connection) : 0 };
+  const alone = home && { id, homes: [home], connections: [id] };
   const owner = isFormer ? { ...former, connections: [] } : alone;
   if (!owner) throw noSuchCustomer(id);
   await Promise.all([checkUnused(table, { kind: 'connection', id }), checkOwnsPeople(table, owner)]);

@@ -1,16 +1,26 @@
-import { apiOf, applyFile, customer, routeOf } from '../support/customers.ts';
+import { inParallel } from '../../lib/base/parallel.ts';
+import { SETTINGS } from '../support/customer-records.ts';
+import { apiOf, routeOf } from '../support/customers.ts';
 import { WEB } from '../support/oidc.ts';
-import { createWorld } from '../support/world.ts';
+import { createWorld, IDP } from '../support/world.ts';
 import { inTurn, round } from './measure.ts';
 
-/** `authorize` by email with nothing cached, and `customer add` through the API, among few and many in turn. */
+/** `authorize` by email with nothing cached, and the API's operations on customers, among few and many in turn. */
 export async function measureCustomers(endpoint) {
   const [few, many] = (process.env.BENCH_CONNECTIONS ?? '100,10000').split(',').map(Number);
   const rounds = Number(process.env.BENCH_ROUNDS ?? 100);
   const brokers = [];
   for (const size of [few, many]) {
     const world = await createWorld(endpoint, { clients: [{ ...WEB, connections: [] }] });
-    await applyFile(world, { connections: Array.from({ length: size }, (_, index) => customer(`c${index}`)) });
+    const ids = Array.from({ length: size }, (_, index) => `c${index}`);
+    await inParallel(ids, 8, async (id) => {
+      await world.configuration.putCustomer(id, {
+        ...SETTINGS,
+        externalId: `tenant-${id}`,
+        domains: [`${id}.example`],
+      });
+      await world.configuration.patch('connection', id, { idp: IDP });
+    });
     brokers.push({ size, world, api: await apiOf(world) });
   }
   let turn = 0;
@@ -19,17 +29,33 @@ export async function measureCustomers(endpoint) {
     const ms = await inTurn(Object.fromEntries(contenders), rounds, rounds / 2);
     return { request, [`msAt${few}`]: ms[few], [`msAt${many}`]: ms[many], ratio: round(ms[many] / ms[few]) };
   };
+  const answered = async (expected, request) => {
+    const { status, json } = await request;
+    if (status !== expected) throw new Error(json.detail);
+    return json;
+  };
+  const someId = (size, index) => `c${(index * 7919) % size}`;
   return [
+    await measure('list 50 customers', ({ api }) => answered(200, api('GET', '/customers?state=live&limit=50'))),
+    await measure('find a customer by externalId', async ({ api, size }, index) => {
+      const { items } = await answered(200, api('GET', `/customers?externalId=tenant-${someId(size, index)}`));
+      if (items.length !== 1) throw new Error('The customer was not found');
+    }),
+    await measure('PUT a change', ({ api, size }, index) =>
+      answered(200, api('PUT', `/customers/${someId(size, index)}`, { name: `Name ${index}` })),
+    ),
+    await measure('PUT a new customer', ({ api }, index) =>
+      answered(201, api('PUT', `/customers/put${index}`, { ...SETTINGS, externalId: `put${index}` })),
+    ),
     await measure('authorize by email, cold', async ({ world, size }, index) => {
-      const id = `c${(index * 7919) % size}`;
+      const id = someId(size, index);
       world.forget();
       if ((await routeOf(world, `ada@${id}.example`)) !== id) throw new Error(`${id} was not found`);
     }),
     await measure('add a customer', async ({ api }, index) => {
       const id = `new${index}`;
       const added = { id, name: id, clients: ['web'], domains: [`${id}.example`], profile: 'Portal User' };
-      const { status, json } = await api('POST', '/customers', added);
-      if (status !== 201) throw new Error(json.detail);
+      await answered(201, api('POST', '/customers', added));
     }),
   ];
 }

@@ -160,11 +160,13 @@ it('adding and finding a customer take as many round trips and items among many 
     const added = input(`new${to}`, { domains: [`new${to}.example`] });
     return {
       add: await costOf(() => configuration.addCustomer(added, { baseUrl: world.baseUrl })),
+      put: await costOf(() => configuration.putCustomer(`new${to}`, { externalId: `t${to}`, name: 'Other' })),
+      list: await costOf(() => configuration.listCustomers({ externalId: `t${to}` })),
       find: await costOf(async () => expect(await routeOf(world, `ada@c${to - 1}.example`)).toBe(`c${to - 1}`)),
     };
   };
   const [few, many] = [await costAmong(0, 15), await costAmong(15, 120)];
-  for (const name of ['add', 'find']) {
+  for (const name of ['add', 'put', 'list', 'find']) {
     expect(few[name].items).toBeGreaterThan(0);
     expect(many[name]).toEqual(few[name]);
   }

@@ -121,7 +121,6 @@ it('an erasure shows its progress, and takes under 20 calls a person', async () 
   const progress = [];
   proxy.calls.length = 0;
   await configuration.removeCustomer('north', { erase: true, onProgress: (erased) => progress.push(erased) });
-  console.log('CALLS', proxy.calls.length / PEOPLE);
   expect([progress, await traces(world, 'grace|hopper')]).toEqual([[25, PEOPLE], null]);
   expect(proxy.calls.length / PEOPLE).toBeLessThan(20);
 });

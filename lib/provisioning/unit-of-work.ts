@@ -59,7 +59,7 @@ export class CheckedUnitOfWork implements UnitOfWork {
     this.#org = org;
     this.#connection = connection;
     this.#federationId = federationId;
-    this.#fence = new Fence(org, allowedFor(org, connection));
+    this.#fence = new Fence(org, allowedFor(org, connection), connection.fromCustomer);
     changeSet.useOrg(org);
   }
 
@@ -94,6 +94,8 @@ export class CheckedUnitOfWork implements UnitOfWork {
   }
 
   async findAccount(number: string): Promise<Account | undefined> {
+    const own = await this.#customersAccount(number);
+    if (own) return own;
     this.#fence.accountNumber('Account.AccountNumber', number);
     const holders = await this.#changeSet.holders(uniqueKey.accountNumber(number));
     if (holders.length > 1) {
@@ -135,7 +137,7 @@ export class CheckedUnitOfWork implements UnitOfWork {
     const writable = this.#connection.updateAccounts || this.#changeSet.isInserted('Account', stored.Id);
     const given = writable ? fields : { AccountNumber: fields.AccountNumber };
     const { AccountNumber, ...patch } = await this.#parseLinked('Account', stored, given);
-    if (typeof AccountNumber === 'string') {
+    if (typeof AccountNumber === 'string' && (await this.#customersAccount(AccountNumber))?.Id !== stored.Id) {
       this.#fence.accountNumber('Account.AccountNumber', AccountNumber);
       const namesAnother = stored.AccountNumber
         ? !sameText(stored.AccountNumber, AccountNumber)
@@ -250,6 +252,15 @@ export class CheckedUnitOfWork implements UnitOfWork {
   #personSigningIn(id: string): User {
     if (this.user?.Id === canonicalId(id)) return this.user;
     throw recordError('User', 'update', 'Only the person signing in can be updated.');
+  }
+
+  /** The account of the connection's customer, if this is its present number or the one that the fence has for it. */
+  async #customersAccount(number: string): Promise<Account | undefined> {
+    const own = this.#connection.fromCustomer;
+    const account = own?.accountNumber ? await this.#changeSet.get('Account', own.accountId) : undefined;
+    return [own?.accountNumber, account?.AccountNumber].some((known) => known && sameText(known, number))
+      ? account
+      : undefined;
   }
 
   /** Refuses a record that the connection may not reach. */

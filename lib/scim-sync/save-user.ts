@@ -6,7 +6,9 @@ import { newId } from '../provisioning/records/ids.ts';
 import { uniqueKey } from '../provisioning/records/unique-keys.ts';
 import { isEmail } from '../provisioning/records/values.ts';
 import { asScimFields, isNamed, linkOf, managedFields } from '../provisioning/scim-managed.ts';
+import { refuse } from '../scim/errors.ts';
 import type { Complex } from '../scim/schema.ts';
+import { addsSomebody, isGateClosed, passGate } from '../store/config/customer-gate.ts';
 import { inDirectory } from '../store/records/directory.ts';
 import type { PushRecord } from '../store/scim/push-history.ts';
 import { type PushedUser, stagePushedUser } from '../store/scim/pushed-users.ts';
@@ -38,7 +40,10 @@ export async function inCommit<T>(push: Push, plan: (commit: Commit) => Promise<
     org.id,
     async (changeSet, transaction) => {
       const commit: Commit = { push, changeSet, transaction, duplicates: [] };
-      return { result: await plan(commit), duplicates: commit.duplicates };
+      const [result, isClosed] = await Promise.all([plan(commit), isGateClosed(transaction, push.connection)]);
+      if (isClosed) refuse(403, 'The connection is disabled.');
+      if (addsSomebody(changeSet)) passGate(transaction, push.connection);
+      return { result, duplicates: commit.duplicates };
     },
     { by: 'scim', at: push.now },
   );

@@ -52,7 +52,7 @@ export async function knownPerson(changeSet: ChangeSet, input: ProvisioningInput
       id: (await changeSet.matches(uniqueKey.email(email)))[0]?.id,
     })),
   );
-  const fence = new Fence(org, connection.allow);
+  const fence = new Fence(org, connection.allow, connection.fromCustomer);
   const inspect = async ({ id }: { id?: string }): Promise<{ contact: Contact; isFree: boolean }[]> => {
     const contact = await changeSet.get('Contact', id);
     if (!contact) return [];

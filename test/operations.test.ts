@@ -17,6 +17,12 @@ const LOCAL = gap('It runs a broker on this machine.');
 /** Each operation, as the command, the library and the API offer it. Commas part several names. */
 const OPERATIONS = [
   ['customer add', 'addCustomer', 'addCustomer'],
+  ['customer set', 'putCustomer', 'putCustomer'],
+  ['customer show', 'getCustomer', 'getCustomer'],
+  ['customer list', 'listCustomers', 'listCustomers'],
+  ['customer suspend', 'suspendCustomer', 'suspendCustomer'],
+  ['customer resume', 'resumeCustomer', 'resumeCustomer'],
+  ['customer add-connection', 'addCustomerConnection', 'addCustomerConnection'],
   ['customer remove', 'removeCustomer', 'removeCustomer'],
   ['config show', 'get', 'getOrg, getConnection, getClient'],
   ['config show, connection list', 'list, connections', 'listOrgs, listConnections, listClients'],

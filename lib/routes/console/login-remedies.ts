@@ -31,7 +31,7 @@ function personUnlessErased(view: View, org: string, id: string): Promise<Person
 
 /** An IdP can assert any email, and an imported user has no identity scope yet to show whose they are. */
 function isInsideFences({ org, user, contact, account }: PersonSubject, connection: Connection): boolean {
-  const fence = new Fence(org, connection.allow);
+  const fence = new Fence(org, connection.allow, connection.fromCustomer);
   try {
     fence.user(user);
     if (contact) fence.contact(contact, account);

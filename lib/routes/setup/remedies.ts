@@ -76,7 +76,7 @@ const MISSING: Remedy = [
   'Send one email, first name and last name for each person, or map the attributes that hold them.',
 ];
 const TAKEN: Remedy = [
-  'The email belongs to a user with another identifier',
+  'The email belongs to a user with another NameID',
   'If your people have new identifiers, choose what identified them before, or ask support for a link that recognises them by email. If only this person has, ask support to relink them, or to free the address.',
 ];
 const MOVED: Remedy = [

@@ -200,7 +200,7 @@ export const ITEMS = {
   }),
 
   /** A customer, and the last one with that ID who was removed, whose people can still be erased. */
-  customer: kind('customer#id#{id}', 'customer', { access: CUSTOMER }),
+  customer: kind('customer#id#{id}', 'customer', { access: { ...CUSTOMER, read: [...EDITORS, 'acs'] } }),
   removedCustomer: kind('customer#id#{id}', 'removed', { access: CUSTOMER }),
   /** The unique key of a customer's external ID or account. */
   customerKey: kind('customer#key#{hash}', 'key', { access: CUSTOMER }),

@@ -11,6 +11,7 @@ import {
 } from '../../model/entries.ts';
 import { deployed, edited, removed, storedPins, usedPins } from '../../model/ownership.ts';
 import { type Connection, isId } from '../../model/settings.ts';
+import { sharedAcsIssuerOf } from '../../model/shared-acs.ts';
 import { ITEMS } from '../catalogue.ts';
 import { type Item, type ItemKey, nameOfItem } from '../table/items.ts';
 import type { Table } from '../table/table.ts';
@@ -210,4 +211,10 @@ export async function* listEntries<K extends EntryKind>(table: Table, kind: K): 
     yield* page.items;
     after = page.next;
   } while (after);
+}
+
+/** Whether an entry's last write may have left out index items. Release 0.3 wrote none for a shared ACS path. */
+export function mayLackIndexItems({ item }: Copies): boolean {
+  const value = item?.state.value;
+  return item?.unsettled === true || (isConnection(value) && !item?.knowsCustomers && !!sharedAcsIssuerOf(value));
 }

@@ -38,6 +38,7 @@ import {
   entryKey,
   listedForm,
   listedKey,
+  mayLackIndexItems,
   readCopies,
   stateIn,
   storedForm,
@@ -129,7 +130,9 @@ async function readWholeCopies(transaction: Transaction, name: EntryName): Promi
 /** The index items that change. If the last write may not have finished its own, all are written again. */
 function indexKeysToWrite(name: EntryName, { item, ofCustomer }: Copies, parts: Map<string, IndexPart>): ItemKey[] {
   const old = indexPartsOf(name, usedForm(item?.state, ofCustomer)?.value);
-  return item?.unsettled ? differingKeys(new Map(), new Map([...parts, ...old])) : differingKeys(old, parts);
+  return mayLackIndexItems({ item })
+    ? differingKeys(new Map(), new Map([...parts, ...old]))
+    : differingKeys(old, parts);
 }
 
 /** Does all the reading and deciding for one change. It stages nothing, because the change may not fit this commit. */
@@ -142,7 +145,7 @@ async function plan(transaction: Transaction, { kind, id, decide, ...ofCustomer 
   const moved = withMove(await decide(before, transaction), before, new Date());
   const decided = await withCustomer(transaction, before, moved, ofCustomer);
   const isChanged = !isDeepStrictEqual(before, decided);
-  const needsWrite = isChanged || !agree(copies) || copies.item?.unsettled === true || lacksMark(copies);
+  const needsWrite = isChanged || !agree(copies) || mayLackIndexItems(copies) || lacksMark(copies);
   const after = needsWrite ? withIncarnation(decided, served) : decided;
   if (isChanged) checkSize(name, after);
 

@@ -2,7 +2,7 @@ import { inParallel } from '../../base/parallel.ts';
 import { type Actor, ENTRY_KINDS, type EntryKind, type EntryName } from '../../model/entries.ts';
 import { lacksMark } from '../attention.ts';
 import { ITEMS } from '../catalogue.ts';
-import { agree, type Copies, listPartition, readAllCopies } from '../config/entries.ts';
+import { agree, type Copies, listPartition, mayLackIndexItems, readAllCopies } from '../config/entries.ts';
 import { isIndexed, referrers } from '../config/entry-index.ts';
 import { commitEntries, type EntryChange, type EntryOutcome } from '../config/write-entries.ts';
 import type { ItemKey } from '../table/items.ts';
@@ -20,7 +20,7 @@ const PARALLEL_PARTS = 4;
 const EARLIER_RELEASE: Actor = { type: 'earlier-release' };
 
 async function catchUp(table: Table, names: readonly EntryName[], copies: Copies[], actor?: Actor): Promise<void> {
-  const isBehind = (own: Copies = {}): boolean => !agree(own) || own.item?.unsettled || lacksMark(own);
+  const isBehind = (own: Copies = {}): boolean => !agree(own) || mayLackIndexItems(own) || lacksMark(own);
   const behind = names.filter((_, index) => isBehind(copies[index]));
   await commitEntries(
     table,

@@ -22,7 +22,7 @@ interface SessionInput {
   readonly browser: string;
 }
 
-/** The cached connection is from before its move to another org or scope. */
+/** The cached connection is from before its move to another org, scope or IdP. */
 export class ConnectionMoved extends UnavailableError {}
 
 /** Throws if the connection has moved since it was cached, so that no login provisions into the org that it left. */
@@ -30,6 +30,9 @@ export async function requireUnmoved(transaction: Transaction, connection: Conne
   const connectionEpoch = await readConnectionEpoch(transaction, connection.id);
   if (connectionEpoch?.home && !connectionEpoch.closed && connectionEpoch.home !== homeOf(connection))
     throw new ConnectionMoved('The connection has just moved to another org or identityScope.');
+  const newIdp = connectionEpoch?.newIdp;
+  if (newIdp && Date.now() < newIdp.until && newIdp.fingerprint !== connection.move?.idp)
+    throw new ConnectionMoved('The connection has just moved to another IdP.');
 }
 
 /** A session ends after `sessionHours`, or sooner if the IdP says so. Tokens state that end in whole seconds. */

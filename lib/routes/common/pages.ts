@@ -33,10 +33,11 @@ export function refusalReply(request: HttpRequest, refusal: Refusal, context: Re
   const { reason, status } = refusal;
   const { loginId, recorded = true, link } = context;
   const [heading, explanation] = visitorText(refusal);
+  const wayOn = status === 503 ? 'Reload this page in a moment.' : 'To try again, start at your application.';
   const content = html`<p class="eyebrow problem">Not signed in</p>
 <h1>${heading}</h1>
 <p>${explanation}</p>
-${link && html`<p><a class="button" href="${link.href}">${link.text}</a></p>`}
+${link ? html`<p><a class="button" href="${link.href}">${link.text}</a></p>` : html`<p>${wayOn}</p>`}
 ${facts([
   ['Error', html`<code>${reason.code !== null && `${reason.code} `}${reason.token}</code>`],
   [

@@ -49,7 +49,12 @@ const BY_TOKEN: Readonly<Record<string, Text>> = {
   IDP_CLIENT_REFUSED: NOT_ACCEPTED,
   IDP_SECRET_EXPIRED: NOT_ACCEPTED,
   MISSING_REQUIRED_CLAIM: ['That account cannot sign in here', `Use your work account. If you did, ${ASK}`],
-  USER_CREATION_FAILED_ON_UROG: ['Signing in is busy just now', 'Reload this page in a moment.'],
+  USER_CREATION_FAILED_ON_UROG: ['Signing in is busy just now', 'Many people are signing in at once.'],
+  SERVICE_UNAVAILABLE: ['Signing in is not possible just now', 'This is usually over within seconds.'],
+  UNKNOWN_CONNECTION: [
+    'This sign-in address is not in use',
+    'It may be from an old bookmark or tile. If not, tell your administrator.',
+  ],
   USER_INACTIVE: ['Your account is not active', `If it should be, ${ASK}`],
   USER_NOT_FOUND: NO_ACCESS,
   NOT_ALLOWED_FOR_CONNECTION: NO_ACCESS,

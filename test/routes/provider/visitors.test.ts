@@ -72,3 +72,14 @@ it("gives locale, zoneinfo and phone_number for their scopes, and Entra ID's sec
   for (const { id_token } of [plain, renewed])
     expect(Object.keys(decodeJwt(id_token)).filter((name) => name in wanted)).toEqual([]);
 });
+
+it('a sign-in that cannot start leads back to the application, or says where to start', async () => {
+  const world = await newWorld({ connection: { enabled: false, usedBy: ['web'] }, clients: [WEB] });
+  const browser = browserOf(world);
+  for (const page of [
+    await browser.authorize({ redirect_uri: 'https://other.example/' }),
+    await browser.get('/saml/idp/login'),
+  ])
+    expect(page.link).toBe('https://app.example/');
+  expect((await browser.get('/saml/none/login')).body).toMatch(/not in use.*start at your application/s);
+});

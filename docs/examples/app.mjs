@@ -1,19 +1,22 @@
 import { randomUUID } from 'node:crypto';
 import { createServer } from 'node:http';
+import { text } from 'node:stream/consumers';
+import { createRemoteJWKSet, jwtVerify } from 'jose';
 import * as oidc from 'openid-client';
 
 const { ISSUER, CLIENT_SECRET, PORT = 4000, API = 'http://127.0.0.1:5000' } = process.env;
 const options = ISSUER.startsWith('http:') ? { execute: [oidc.allowInsecureRequests] } : {};
 const broker = await oidc.discovery(new URL(ISSUER), 'web', CLIENT_SECRET, undefined, options);
+const keys = createRemoteJWKSet(new URL(broker.serverMetadata().jwks_uri));
 const redirect_uri = `http://localhost:${PORT}/callback`;
 const sessions = new Map(); // in production, use your session store, and add Secure to the cookies
 
 const cookie = (name, value, seconds) => `${name}=${value}; Max-Age=${seconds}; Path=/; HttpOnly; SameSite=Lax`;
 const go = (location, cookies = []) => [303, { location: String(location), 'set-cookie': cookies }];
-const page = (status, text, more = '<a href="/login">Sign in</a>') => [
+const page = (status, message, more = '<a href="/login">Sign in</a>') => [
   status,
   { 'content-type': 'text/html; charset=utf-8', 'cache-control': 'no-store' },
-  `<!doctype html><p>${text.replace(/[&<]/g, (sign) => `&#${sign.charCodeAt(0)};`)}</p>${more}`,
+  `<!doctype html><p>${message.replace(/[&<]/g, (sign) => `&#${sign.charCodeAt(0)};`)}</p>${more}`,
 ];
 const MENU = '<a href="/orders">Orders</a><form method="post" action="/logout"><button>Sign out</button></form>';
 
@@ -52,6 +55,13 @@ const routes = {
     const hint = tokens && { id_token_hint: tokens.id_token };
     return go(oidc.buildEndSessionUrl(broker, hint), [cookie('session', '', 0)]);
   },
+  // The broker calls this when a session ends, if it is the client's backchannelLogoutUri.
+  async 'POST /backchannel-logout'({ request }) {
+    const token = new URLSearchParams(await text(request)).get('logout_token');
+    const { payload } = await jwtVerify(token, keys, { issuer: ISSUER, audience: 'web', typ: 'logout+jwt' });
+    for (const [id, tokens] of sessions) if (tokens.claims().sid === payload.sid) sessions.delete(id);
+    return [200];
+  },
 };
 
 async function handle(request) {
@@ -59,7 +69,7 @@ async function handle(request) {
   const cookies = new Map(request.headers.cookie?.split(/; */).map((pair) => pair.split('=')));
   const tokens = sessions.get(cookies.get('session'));
   const route = routes[`${request.method} ${url.pathname}`] ?? (() => page(404, 'There is nothing here.'));
-  return route({ url, cookies, tokens: tokens?.expiresIn() > 0 ? tokens : undefined });
+  return route({ request, url, cookies, tokens: tokens?.expiresIn() > 0 ? tokens : undefined });
 }
 
 createServer(async (request, response) => {

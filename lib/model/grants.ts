@@ -39,7 +39,9 @@ export interface Grant
   /** A second redemption ends the session of the first (RFC 9700, 4.2.4). */
   readonly status: 'issued' | 'redeemed' | 'revoked';
   /** What the browser with this cookie hash needs to repeat the request. It is dropped when the code is redeemed. */
-  readonly resume?: Pick<Authorization, 'state' | 'maxAge' | 'acrValues'> & { readonly browser: string };
+  readonly resume?: Pick<Authorization, 'state' | 'maxAge' | 'selectAccount' | 'acrValues'> & {
+    readonly browser: string;
+  };
 }
 
 /** The cookie that lets an IdP-initiated login complete the authorize request that follows it. */
@@ -86,6 +88,9 @@ export function newGrant(
     api,
     nonce,
     codeChallenge,
-    resume: browser && !person ? { browser, state, maxAge, acrValues } : undefined,
+    resume:
+      browser && !person
+        ? { browser, state, maxAge, selectAccount: authorization.selectAccount, acrValues }
+        : undefined,
   };
 }

@@ -102,12 +102,14 @@ it("takes a user from another IdP of the same customer, and never from another c
       domains: [`${id}.example`],
       profile: 'Portal User',
     });
-  const at = (connection, nameId, mail) => {
+  const at = async (connection, nameId, mail) => {
     world.forget();
-    return world.signIn({ nameId, attributes: { mail, sn: 'x' } }, { connection });
+    await world.signIn({ nameId, attributes: { mail, sn: 'x' } }, { connection });
+    return lastLogin(world, connection);
   };
   await connect('north', ['north.example']);
   const [ann, bob] = [await at('north', 'a', 'ann@north.example'), await at('north', 'b', 'bob@north.example')];
+  await connect('north', ['former.example']);
   await configuration.addCustomerConnection(
     'north',
     { id: 'north-2', domains: ['north.example'] },
@@ -118,8 +120,8 @@ it("takes a user from another IdP of the same customer, and never from another c
 
   await configuration.removeCustomer('north');
   await connect('south', ['north.example'], { relinkByEmailUntil: inDays(30) });
-  expect(idOf(bob)).toBeDefined();
-  expect((await at('south', 'b2', 'bob@north.example')).error).toBeDefined();
+  expect((await at('south', 'b2', 'bob@north.example')).notes[0]).toContain('outside the fence');
+  expect([ann.outcome, bob.outcome]).toEqual(['success', 'success']);
 });
 
 describe('each condition', () => {

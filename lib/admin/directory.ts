@@ -22,6 +22,7 @@ import type { PushRecord } from '../store/scim/push-history.ts';
 import type { Table } from '../store/table/table.ts';
 import { Transaction } from '../store/table/transaction.ts';
 import { rebuildIndexes } from '../store/upgrade/build-indexes.ts';
+import { sweepAgain } from '../store/upgrade/list-earlier-users.ts';
 import { type UserAccess, userAccess } from './access.ts';
 import { type CheckReport, checkOrg } from './check.ts';
 import { relink, removeContact, setFields, setFrozen } from './edit.ts';
@@ -148,6 +149,7 @@ export async function directoryOf(
     check: async () => checkOrg(table, await org()),
     async reindex() {
       await rebuildIndexes(table);
+      await sweepAgain(sharedTable.inBulk(), orgId);
       return indexExternalIds(table, await org());
     },
     logins: async (connection, query = {}) =>

@@ -1,6 +1,8 @@
 import { expect, it } from 'vitest';
-import { inDirectory } from '../../lib/store/records/directory.ts';
+import { ITEMS } from '../../lib/store/catalogue.ts';
+import { inDirectory, readRecordItem } from '../../lib/store/records/directory.ts';
 import { stageUserList } from '../../lib/store/scim/user-list.ts';
+import { newItem } from '../../lib/store/table/transaction.ts';
 import { releasedWorld } from '../released/recording.ts';
 import { newFaultyWorld, PORTAL_PROFILE } from '../support/index.ts';
 import { CUSTOMER, members, replace, scimClient, scimUser } from '../support/scim.ts';
@@ -107,5 +109,16 @@ it('people whom format 1 stored are listed, found and adopted, and what a rollba
     ['ada', 'bob', 'cleo', 'frozen'],
   ]);
   expect(await scim.post('Users', scimUser('ada'))).toMatchObject({ http: 201, id: ada.Id });
+
+  // Release 0.1 writes a user who is in no list. The org is not swept each day, so it takes a reindex to find them.
+  await inDirectory(world.table, 'acme', async (_, transaction) => {
+    const { listed, ...item } = await readRecordItem(transaction, 'acme', 'User', ada.Id);
+    transaction.put(item, item);
+    stageUserList(transaction, 'acme', ada.Id, listed, undefined);
+  });
+  await world.table.overwrite(newItem(ITEMS.userSweep.key({ org: 'acme' }), { sweep: { endedAt: 1 } }));
+  expect((await scim.get('Users')).totalResults).toBe(3);
+  await world.directory.reindex();
+  expect((await scim.get('Users')).totalResults).toBe(4);
   expect((await world.directory.check()).problems).toEqual([]);
 });

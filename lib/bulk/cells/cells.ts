@@ -56,7 +56,7 @@ function interpret(field: Field, cell: string, dialect: Dialect): string {
   if (field.type === 'date') return readDate(text, dialect.dateOrder);
   // A report gives times in its reader's zone, which the file does not name, so only their day is kept.
   if (field.type === 'instant') return ISO_INSTANT.test(text) ? text : readDate(text, dialect.dateOrder);
-  if (field.type === 'latitude' || field.type === 'longitude') return text.replace(',', '.');
+  if (field.type === 'latitude' || field.type === 'longitude') return text.replace(',', '.').replace('−', '-');
   if (isNumeric(field)) return readNumber(text, field.type === 'integer', dialect);
   if (field.type === 'timeZone') return /^\(GMT.*\(([\w/+-]+)\)$/.exec(text)?.[1] ?? text;
   if (field.target === 'User' && /^\p{L}+(\s\p{L}+\.?)+$/u.test(text))

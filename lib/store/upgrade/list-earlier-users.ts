@@ -7,13 +7,13 @@ import { atomically, newItem } from '../table/transaction.ts';
 
 /** How far the search of an org for users whom release 0.1 stored has come. Those are in no SCIM user list. */
 interface Sweep {
-  /** The key of the last user that was read. It is absent between sweeps. */
+  /** The key of the last user that was read. It is absent once the sweep has ended. */
   readonly after?: ItemKey;
-  /** When the last sweep ended, in epoch milliseconds. It is absent until the first has. */
+  /** When the sweep ended, in epoch milliseconds. */
   readonly endedAt?: number;
 }
 
-const SWEEP = { everyMs: 86_400_000, firstMs: 15_000, laterMs: 1000, usersPerCommit: 50 };
+const SWEEP = { requestMs: 15_000, usersPerCommit: 50 };
 
 export async function readSweep(table: Table, org: string): Promise<Sweep> {
   return ((await table.get(ITEMS.userSweep.key({ org })))?.sweep as Sweep | undefined) ?? {};
@@ -39,22 +39,28 @@ export function relist(table: Table, org: string, ids: readonly string[], stale?
 }
 
 /**
- * Adds the users whom release 0.1 wrote to the SCIM user lists of a whole org. The first sweep must end before a
- * list is served. A rollback can write more such users, so it is repeated daily, a little with each request. It gives
- * false while the first sweep is unfinished.
+ * Adds the users whom release 0.1 wrote to the SCIM user lists of a whole org, which must be done once before a list
+ * is served. It gives false if it ran out of time, and the next call goes on from there.
  */
 export async function sweepUserLists(table: Table, org: string): Promise<boolean> {
   const { after, endedAt } = await readSweep(table, org);
-  if (endedAt && Date.now() < endedAt + SWEEP.everyMs) return true;
-  const limit = Date.now() + (endedAt ? SWEEP.laterMs : SWEEP.firstMs);
+  return endedAt !== undefined || sweep(table, org, after, Date.now() + SWEEP.requestMs);
+}
+
+/** Sweeps an org again, for the users whom release 0.1 has written since, as it does after a rollback. */
+export async function sweepAgain(table: Table, org: string): Promise<void> {
+  await sweep(table, org, undefined, Number.POSITIVE_INFINITY);
+}
+
+async function sweep(table: Table, org: string, after: ItemKey | undefined, until: number): Promise<boolean> {
   const unlisted: string[] = [];
   for await (const { pk, sk, id, record, listed } of listRecordItems(table, org, 'User', after)) {
     if (userListOf(record) !== listed) unlisted.push(id);
-    const isLate = Date.now() > limit;
+    const isLate = Date.now() > until;
     if (isLate || unlisted.length === SWEEP.usersPerCommit) await relist(table, org, unlisted.splice(0));
     if (!isLate) continue;
-    await saveSweep(table, org, { after: { pk, sk }, endedAt });
-    return endedAt !== undefined;
+    await saveSweep(table, org, { after: { pk, sk } });
+    return false;
   }
   await relist(table, org, unlisted);
   await saveSweep(table, org, { endedAt: Date.now() });

@@ -36,7 +36,7 @@ import { Transaction } from '../store/table/transaction.ts';
 import { ensureIndexed, reindex, writeEntries } from '../store/upgrade/reindex-entries.ts';
 import { withBackchannelGuard } from './checks/backchannel-uri.ts';
 import type { CheckedConnection } from './checks/check-connection.ts';
-import { checkCustomerRules, type WantedCustomers } from './checks/customer-rules.ts';
+import { checkCustomerRules, sharedAccountWarnings, type WantedCustomers } from './checks/customer-rules.ts';
 import { removeClientSecret } from './credentials.ts';
 import { prepareCredentials, revokeEndedCredentials } from './ended-credentials.ts';
 import { indexChangedExternalIds } from './external-ids.ts';
@@ -191,11 +191,16 @@ function predict(changes: readonly PureChange[], stored: readonly State[]): Entr
 
 const actorOf = ({ owner, actor }: ApplyOptions): Actor => actor ?? { type: owner === 'stack' ? 'stack' : 'command' };
 
-/**
- * A connection that names no customer keeps its own, unless its entry was made from the stored one, which named them.
- */
-function wantedCustomers(wanted: readonly Wanted[], { exact }: ApplyOptions): WantedCustomers {
-  const naming = wanted.filter(({ kind, customer }) => kind === 'connection' && (customer || exact));
+/** A connection that names no customer keeps its own, unless its entry was made from a stored one that named them. */
+function wantedCustomers(
+  wanted: readonly Wanted[],
+  stored: readonly State[],
+  { exact }: ApplyOptions,
+): WantedCustomers {
+  const naming = wanted.filter(
+    ({ kind, id, customer }, index) =>
+      kind === 'connection' && (customer || (exact && connectionIn(stored[index])?.customer !== id)),
+  );
   return new Map(naming.map(({ id, customer }) => [id, customer ?? null]));
 }
 
@@ -254,7 +259,7 @@ export async function applyEntries(
   }));
   const expected = predict(writes, stored);
   for (const outcome of expected) checkSize(outcome, outcome.after);
-  const customers = wantedCustomers(wanted, options);
+  const customers = wantedCustomers(wanted, stored, options);
   const reader = new Transaction(table);
   await inParallel(expected, CHECKS_AT_ONCE, (outcome) => checkCustomerRules(table, reader, outcome, customers));
   const pruning = prune && owner !== 'api' ? await planPrune(table, owner, expected, previous) : undefined;
@@ -268,6 +273,7 @@ export async function applyEntries(
   // An entry that pruning left in place is not reported.
   const reported = outcomes.filter(({ after }, index) => index < wanted.length || !after?.value);
   const { warnings: consequences, lost } = await changeWarnings(table, reported);
+  consequences.push(...(await sharedAccountWarnings(table, outcomes, customers)));
   if (owner === 'stack') warnings.push(...wanted.flatMap((entry, index) => pinWarnings(entry, outcomes[index]?.after)));
   if (!dryRun) warnings.push(...(await indexChangedExternalIds(table, outcomes, owner)));
   return {

@@ -149,8 +149,7 @@ it('lists customers by state and external ID, and shows what an operator changes
 
   await api('PATCH', '/connections/a', { usedBy: ['web', 'mobile'], allow: { emailDomains: ['z.example'] } });
   expect((await api('GET', '/customers/a')).json).toMatchObject({ clients: ['web', 'mobile'], domains: ['z.example'] });
-  const { customer: own, ...entry } = (await api('GET', '/connections/a')).json;
-  expect([own, (await api('PUT', '/connections/a', entry)).json.customer]).toEqual(['a', 'a']);
+  expect((await api('PUT', '/connections/a', (await api('GET', '/connections/a')).json)).status).toBe(200);
   await world.seed({ Account: { Id: 'other', Name: 'Other', AccountNumber: '7' } });
   await api('PATCH', '/connections/a', { allow: { accountNumbers: ['7'] } });
   expect((await api('GET', '/customers/a')).json.accountId).toBe('other');
@@ -192,7 +191,8 @@ it('a customer holds its account by ID, through a new number and against its rem
   const { location } = await answerAtAcs(world, { who: employee('north', 'eve'), connection: 'north' });
   expect(location.searchParams.get('error_description')).toContain('NOT_ALLOWED_FOR_CONNECTION');
 
-  await world.configuration.put('connection', 'N-1', customer('N-1'));
+  const { warnings } = await world.configuration.put('connection', 'N-1', customer('N-1'));
+  expect(warnings.join()).toContain('give it "customer: north"');
   await expect(world.configuration.createSetupLink('N-1', world)).rejects.toThrow('account of the customer north');
 });
 

@@ -1,14 +1,16 @@
 import type { FieldProblem } from '../../base/errors.ts';
+import { inParallel } from '../../base/parallel.ts';
 import { quote, sameText } from '../../base/text.ts';
 import type { StoredCustomer } from '../../model/customers.ts';
 import type { Connection } from '../../model/settings.ts';
 import { connectionIn } from '../../store/config/customer-connections.ts';
-import { readCustomer } from '../../store/config/customers.ts';
+import { customerWithNumber, readCustomer } from '../../store/config/customers.ts';
+import { MAX_ROUTED_ACCOUNTS } from '../../store/config/entry-index.ts';
 import { connectionsOfScope } from '../../store/config/read-values.ts';
 import type { EntryOutcome } from '../../store/config/write-entries.ts';
 import { sourceOf } from '../../store/records/directory.ts';
 import type { Table } from '../../store/table/table.ts';
-import type { Transaction } from '../../store/table/transaction.ts';
+import { Transaction } from '../../store/table/transaction.ts';
 import { invalidEntry } from '../file/load-entry.ts';
 import { mayHaveUsers } from './used-scopes.ts';
 
@@ -16,6 +18,8 @@ import { mayHaveUsers } from './used-scopes.ts';
  * The rules for a connection that is part of a customer, whose tokens name that customer. The customer's first
  * connection has their ID. Operators could always edit that one freely, so the rules do not bind it.
  */
+
+const WARNINGS_AT_ONCE = 200;
 
 /** Connection ID → the customer that a change gives it, or null for none. */
 export type WantedCustomers = ReadonlyMap<string, string | null>;
@@ -85,4 +89,27 @@ export async function checkCustomerRules(
   if (!stays || old.identityScope !== next.identityScope)
     problems.push(...(await scopeProblems(table, next, id, wanted)));
   if (problems.length > 0) throw invalidEntry(outcome, problems);
+}
+
+/** Warns of each connection that newly reaches a customer's account without being theirs, which pauses their links. */
+export async function sharedAccountWarnings(
+  table: Table,
+  outcomes: readonly EntryOutcome[],
+  wanted: WantedCustomers,
+): Promise<string[]> {
+  const reader = new Transaction(table);
+  const warningsOf = async ({ id, before, after }: EntryOutcome): Promise<string[]> => {
+    const [old, next] = [connectionIn(before), connectionIn(after)];
+    const numbers = next?.allow.accountNumbers?.slice(0, MAX_ROUTED_ACCOUNTS) ?? [];
+    const added = numbers.filter((number) => !old?.allow.accountNumbers?.includes(number));
+    const owners = await Promise.all(added.map((number) => next && customerWithNumber(reader, next.org, number)));
+    return [...new Set(owners)]
+      .filter((owner) => owner && owner !== (wanted.get(id) ?? old?.customer))
+      .map(
+        (owner) =>
+          `Connection ${id} reaches the account of the customer ${owner}, so neither can use a set-up link. ` +
+          `If it is another of their IdPs, give it "customer: ${owner}".`,
+      );
+  };
+  return (await inParallel(outcomes, WARNINGS_AT_ONCE, warningsOf)).flat();
 }

@@ -16,7 +16,8 @@ export function ordered(value: unknown): unknown {
 
 export function fileForm<K extends EntryKind>(value: EntryOf[K]): ConfigurationEntries[K] {
   const own = isConnection(value) && {
-    customer: value.customer,
+    // A customer's first connection needs no key, so a copy of it can still be applied where there is no such customer.
+    customer: value.customer === value.id ? undefined : value.customer,
     idp: value.draft ? undefined : protocolOf(value.idp).fileForm(value.idp),
     // The default scope is left out, so that a copy of this entry under another ID does not share its users.
     identityScope: value.identityScope === value.id ? undefined : value.identityScope,

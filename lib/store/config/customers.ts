@@ -3,7 +3,9 @@ import { quote } from '../../base/text.ts';
 import { type CustomerState, type StoredCustomer, shownCustomer } from '../../model/customers.ts';
 import { type Actor, changedKeys } from '../../model/entries.ts';
 import { isId } from '../../model/settings.ts';
+import { uniqueKey } from '../../provisioning/records/unique-keys.ts';
 import { ITEMS } from '../catalogue.ts';
+import { sourceOf } from '../records/directory.ts';
 import { digest, epochSeconds, type ItemKey, nameOfItem } from '../table/items.ts';
 import type { Table } from '../table/table.ts';
 import { Transaction } from '../table/transaction.ts';
@@ -40,6 +42,16 @@ export const customerWithExternalId = async (reader: Reader, externalId: string)
 
 export const customerWithAccount = async (reader: Reader, org: string, id: string): Promise<string | undefined> =>
   (await reader.get(accountKey(org, id)))?.id as string | undefined;
+
+/** The customer whose account has this number now. */
+export async function customerWithNumber(
+  reader: Transaction,
+  org: string,
+  number: string,
+): Promise<string | undefined> {
+  const [account] = await sourceOf(reader, org).holders(uniqueKey.accountNumber(number));
+  return account && customerWithAccount(reader, org, account.id);
+}
 
 const ownerKey = (org: string, type: 'scope' | 'account', id: string): ItemKey =>
   ITEMS.ownerIndex.key({ hash: digest(org, type, id) });

@@ -156,6 +156,8 @@ async function plan(transaction: Transaction, { kind, id, decide, ...ofCustomer 
     readForStaging(transaction, indexKeys.slice(0, INDEX_ITEMS_PER_COMMIT)),
   ]);
 
+  const mayAwaitAdoption =
+    before?.value && !copies.item?.knowsCustomers && after?.assignedScope && !connectionIn(after)?.customer;
   const isNewClient = kind === 'client' && !before?.value;
   const clientIncarnation = after?.value && (isNewClient ? transaction.rev : copies.item?.incarnation);
   const listedRev = isChanged ? after?.value && transaction.rev : copies.listed?.rev;
@@ -166,7 +168,7 @@ async function plan(transaction: Transaction, { kind, id, decide, ...ofCustomer 
     served,
     listedRev,
     clientIncarnation,
-    knowsCustomers: !copies.item || connectionIn(after)?.customer ? true : copies.item.knowsCustomers,
+    knowsCustomers: mayAwaitAdoption ? undefined : true,
     isChanged,
     needsWrite,
     parts,

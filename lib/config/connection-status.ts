@@ -15,7 +15,11 @@ import { type SetupStep, setupStepOf } from './setup-progress.ts';
 export interface ConnectionStatus extends SecretStatus {
   readonly id: string;
   readonly org: string;
-  /** A connection is `disabled` by its configuration, or `held` by an operator. Only `enabled` signs people in. */
+  readonly customer?: string;
+  /**
+   * A connection is `disabled` by its configuration or its customer's state, or `held` by an operator. Only `enabled`
+   * signs people in.
+   */
   readonly state: 'enabled' | 'disabled' | 'held' | 'draft';
   readonly owner: Owner;
   readonly domains: readonly string[];
@@ -42,6 +46,7 @@ export function statusOf({ value, owner, stack }: EntryState<'connection'>): Con
   return {
     id,
     org,
+    customer: connection.customer,
     state: stateOf(connection),
     owner,
     domains: domainsOf(connection),

@@ -6,13 +6,12 @@ import { domainsOf, mayUse, originsOf } from '../model/access.ts';
 import type { Actor } from '../model/entries.ts';
 import type { Client, Connection } from '../model/settings.ts';
 import { canonicalId } from '../provisioning/records/ids.ts';
-import { uniqueKey } from '../provisioning/records/unique-keys.ts';
 import { noSuchEntry, readSetting } from '../store/config/configuration.ts';
 import type { Credential } from '../store/config/credentials.ts';
-import { customerWithAccount } from '../store/config/customers.ts';
+import { customerWithNumber } from '../store/config/customers.ts';
 import { accountTargets, claimsOn, MAX_ROUTED_ACCOUNTS, referrers, sharesOrg } from '../store/config/entry-index.ts';
 import { connectionsOfScope, readValues } from '../store/config/read-values.ts';
-import { listRecords, sourceOf } from '../store/records/directory.ts';
+import { listRecords } from '../store/records/directory.ts';
 import type { Table } from '../store/table/table.ts';
 import { Transaction } from '../store/table/transaction.ts';
 import { ensureIndexed } from '../store/upgrade/reindex-entries.ts';
@@ -29,7 +28,10 @@ export interface SetupLinkOptions {
   readonly days?: number;
   /** The broker's public URL. Default: where `dev` last ran. */
   readonly baseUrl?: string;
-  /** Lets the admin move to another IdP, which with `keep` must have the same federation IDs. With `relink` it may be done once, and people are found by email for 30 days. */
+  /**
+   * Lets the admin move to another IdP, which with `keep` must have the same federation IDs. With `relink` it may be
+   * done once, and people are found by email for 30 days.
+   */
   readonly existingUsers?: 'keep' | 'relink';
   /** Where the pages lead back to. It must be on an origin of one of the connection's clients. */
   readonly returnUrl?: string;
@@ -71,8 +73,7 @@ async function customersAccounts(
 ): Promise<FieldProblem[]> {
   const reader = new Transaction(table);
   const inspect = async (number: string): Promise<FieldProblem[]> => {
-    const [account] = await sourceOf(reader, org).holders(uniqueKey.accountNumber(number));
-    const owner = account && (await customerWithAccount(reader, org, account.id));
+    const owner = await customerWithNumber(reader, org, number);
     const message = `has ${quote(number)}, which is the account of the customer ${owner}`;
     return owner && owner !== customer ? [{ field: 'allow.accountNumbers', message }] : [];
   };

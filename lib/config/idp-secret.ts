@@ -67,12 +67,15 @@ export async function sealIdpSecret(table: Table, connection: Connection, given:
 }
 
 /** Makes a sealed secret the connection's live one, in place of any earlier one. */
-export function storeIdpSecret(table: Table, id: string, secret: IdpSecret, actor: Actor): Promise<void> {
-  return atomically(table, async (transaction) => {
-    const action = (await readIdpSecret(transaction, id)) ? 'rotated' : 'created';
-    stageChange(transaction, { type: 'connection-secret', action, id, connection: id, actor });
-    stageIdpSecret(transaction, id, secret);
-  });
+export async function stageLiveSecret(
+  transaction: Transaction,
+  id: string,
+  secret: IdpSecret,
+  actor: Actor,
+): Promise<void> {
+  const action = (await readIdpSecret(transaction, id)) ? 'rotated' : 'created';
+  stageChange(transaction, { type: 'connection-secret', action, id, connection: id, actor });
+  stageIdpSecret(transaction, id, secret);
 }
 
 export async function setIdpSecret(table: Table, id: string, given: NewIdpSecret, actor: Actor): Promise<SecretStatus> {
@@ -81,7 +84,7 @@ export async function setIdpSecret(table: Table, id: string, given: NewIdpSecret
   if ('whyNone' in wanted)
     throw new BrokerError(`The connection ${id} takes no secret, since ${wanted.whyNone}.`, { code: 'conflict' });
   const secret = await sealIdpSecret(table, connection, given);
-  await storeIdpSecret(table, id, secret, actor);
+  await atomically(table, (transaction) => stageLiveSecret(transaction, id, secret, actor));
   return { hasSecret: true, secretExpiresAt: secret.expiresAt };
 }
 

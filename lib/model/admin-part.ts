@@ -76,9 +76,6 @@ export function withoutRoles<C extends ConnectionSettings>(connection: C, given:
   };
 }
 
-export const withRolesFenced = <C extends ConnectionSettings>(connection: C, roles: Roles | undefined): C =>
-  withRoles(withoutRoles(connection, roles), rolesIn(connection, roles));
-
 /** A connection's state without those of the admin's sets that their customer does not have, or no longer has. */
 export function withRolesOfCustomer<S extends { value: Connection; admin?: AdminPart }>(state: S): S {
   const { value, admin } = state;

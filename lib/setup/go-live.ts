@@ -7,8 +7,8 @@ import { type Connection, protocolNameOf } from '../model/settings.ts';
 import { newTestSignInId, stageTestSignIn } from '../store/config/setup.ts';
 import { checkUnclaimed } from './domains.ts';
 import { checkKeepsUsers } from './idp.ts';
-import { putSecretLive } from './oidc-idp.ts';
-import { changeEdit, type Setup, SetupProblem, settleEdit } from './session.ts';
+import { stageSecretLive } from './oidc-idp.ts';
+import { changeEdit, type Setup, SetupProblem, stageSettledEdit } from './session.ts';
 
 /** A test sign-in lasts long enough to enrol a second factor at the IdP. */
 const TEST_SIGN_IN_LIFETIME_MS = 15 * 60_000;
@@ -49,8 +49,10 @@ export async function goLive(setup: Setup): Promise<void> {
   if (!hasPassed(setup)) throw new SetupProblem('These settings have not passed a test. Run one first.');
   try {
     const editor = { table: broker.table, actor, allowLoopbackHttp: network.allowLoopbackHttp };
-    await saveTested(editor, live, candidate, {
-      existingUsers: setup.link.existingUsers === 'keep' ? 'keep' : undefined,
+    const existingUsers = setup.link.existingUsers === 'keep' ? 'keep' : undefined;
+    await saveTested(editor, live, candidate, { existingUsers }, async (transaction) => {
+      await stageSecretLive(setup, transaction);
+      await stageSettledEdit(setup, transaction);
     });
   } catch (error) {
     if (!(error instanceof BrokerError) || error instanceof UnavailableError) throw error;
@@ -61,6 +63,4 @@ export async function goLive(setup: Setup): Promise<void> {
     broker.telemetry.error(`The connection ${live.id} could not go live`, error);
     throw new SetupProblem('These settings could not be stored. Ask support to look into it.');
   }
-  await putSecretLive(setup);
-  await settleEdit(setup);
 }

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { BrokerError, invalidField, UnavailableError } from '../base/errors.ts';
 import { isSecureUrl } from '../base/urls.ts';
-import { instantOf, sealIdpSecret, storeIdpSecret } from '../config/idp-secret.ts';
+import { instantOf, sealIdpSecret, stageLiveSecret } from '../config/idp-secret.ts';
 import { issuerProblem } from '../config/protocols/oidc.ts';
 import { usesSecret } from '../config/protocols.ts';
 import { idpSourceHash } from '../config/setup-progress.ts';
@@ -11,6 +11,7 @@ import type { Connection, OidcSettings } from '../model/settings.ts';
 import { discover, OtherIssuer } from '../oidc-idp/provider.ts';
 import { OidcRefusal } from '../oidc-idp/refusals.ts';
 import { type IdpSecret, ownSecret, readIdpSecret, stagePendingSecret } from '../store/config/idp-secrets.ts';
+import type { Transaction } from '../store/table/transaction.ts';
 import { checkKeepsUsers } from './idp.ts';
 import { changeEdit, type Setup, SetupProblem, wantsGroups } from './session.ts';
 
@@ -113,9 +114,10 @@ export async function giveOidcIdp(setup: Setup, form: OidcForm): Promise<void> {
   });
 }
 
-/** Makes the secret that passed the test the live one. Call it once the connection is stored. */
-export async function putSecretLive({ broker, candidate, edit, actor }: Setup): Promise<void> {
+/** Makes the secret that passed the test the live one, in the commit that stores the connection. */
+export async function stageSecretLive({ candidate, edit, actor }: Setup, transaction: Transaction): Promise<void> {
   if (!edit.secretId) return;
-  const secret = ownSecret(candidate, await readIdpSecret(broker.table, candidate.id, edit.secretId));
-  if (secret) await storeIdpSecret(broker.table, candidate.id, secret, actor);
+  const secret = ownSecret(candidate, await readIdpSecret(transaction, candidate.id, edit.secretId));
+  if (!secret) throw new BrokerError('The secret that was tested has been replaced.', { code: 'stale' });
+  await stageLiveSecret(transaction, candidate.id, secret, actor);
 }

@@ -95,25 +95,26 @@ export async function openSetup(
 export const wantsGroups = ({ live, permissionSets }: Setup): boolean =>
   Boolean(live.groups ?? live.profileByGroup) || permissionSets.length > 0;
 
-/** Changes the pending edit, with an event that names the link. */
-export function changeEdit(
-  { broker, link, live, admin, actor }: Setup,
-  change: (edit: PendingEdit, transaction: Transaction) => Partial<PendingEdit>,
+type EditChange = (edit: PendingEdit, transaction: Transaction) => Partial<PendingEdit>;
+
+/** Stages a change of the pending edit, with an event that names the link. */
+async function stageEditChange(
+  { link, live, admin, actor }: Setup,
+  transaction: Transaction,
+  change: EditChange,
 ): Promise<void> {
-  return atomically(broker.table, async (transaction) => {
-    const stored = await readEdit(transaction, link.id);
-    const before = plain(stillValid(stored, { live, admin }));
-    const after = plain({ ...before, ...change(before, transaction) });
-    stageEdit(transaction, link, after);
-    if (stored.secretId && stored.secretId !== after.secretId)
-      stageSecretRemoval(transaction, live.id, stored.secretId);
-    const keys = changedKeys(before, after).filter(
-      (key) => !['replaces', 'liveProvider', 'hasChangedIdp'].includes(key),
-    );
-    const event = { type: 'setup-link', action: 'updated', id: link.id, connection: live.id, actor } as const;
-    if (keys.length > 0) stageChange(transaction, { ...event, changedKeys: keys });
-  });
+  const stored = await readEdit(transaction, link.id);
+  const before = plain(stillValid(stored, { live, admin }));
+  const after = plain({ ...before, ...change(before, transaction) });
+  stageEdit(transaction, link, after);
+  if (stored.secretId && stored.secretId !== after.secretId) stageSecretRemoval(transaction, live.id, stored.secretId);
+  const keys = changedKeys(before, after).filter((key) => !['replaces', 'liveProvider', 'hasChangedIdp'].includes(key));
+  const event = { type: 'setup-link', action: 'updated', id: link.id, connection: live.id, actor } as const;
+  if (keys.length > 0) stageChange(transaction, { ...event, changedKeys: keys });
 }
+
+export const changeEdit = (setup: Setup, change: EditChange): Promise<void> =>
+  atomically(setup.broker.table, (transaction) => stageEditChange(setup, transaction, change));
 
 const NO_CHANGES = {
   idp: undefined,
@@ -121,12 +122,11 @@ const NO_CHANGES = {
   domains: [],
   attributes: {},
   identity: undefined,
-  trialId: undefined,
 };
 
-/** Empties the pending edit once it is live. Domains that wait for their proof go on waiting. */
-export const settleEdit = (setup: Setup): Promise<void> =>
-  changeEdit(setup, ({ provider, hasChangedIdp }) => ({
+/** Empties the pending edit as it goes live. Domains go on waiting for their proof, and the test's groups can still get roles. */
+export const stageSettledEdit = (setup: Setup, transaction: Transaction): Promise<void> =>
+  stageEditChange(setup, transaction, ({ provider, hasChangedIdp }) => ({
     ...NO_CHANGES,
     liveProvider: provider,
     hasChangedIdp: hasChangedIdp || idpFingerprint(setup.live) !== idpFingerprint(setup.candidate) || undefined,
@@ -136,4 +136,9 @@ export const canDiscard = (setup: Setup): boolean =>
   isEdited(setup) || setup.edit.provider !== setup.edit.liveProvider || setup.edit.unproven.length > 0;
 
 export const discardEdit = (setup: Setup): Promise<void> =>
-  changeEdit(setup, ({ liveProvider }) => ({ ...NO_CHANGES, provider: liveProvider, unproven: [] }));
+  changeEdit(setup, ({ liveProvider }) => ({
+    ...NO_CHANGES,
+    provider: liveProvider,
+    unproven: [],
+    trialId: undefined,
+  }));

@@ -99,9 +99,10 @@ async function groupFields(view: View, attribute: string | undefined): Promise<C
 ${groups.map(row)}${left > 0 && html`<p class="hint">There are ${counted(left, 'more group')}. Type part of a name to find one.</p>`}`;
 }
 
-async function outcome({ setup }: View): Promise<Content> {
+async function outcome({ setup, url }: View): Promise<Content> {
   const roles = await testedRoles(setup);
-  if (!roles) return undefined;
+  if (!roles)
+    return html`<p class="hint"><a href="${url('test')}">Test a sign-in</a> to be offered your own groups, and to see which roles you would get.</p>`;
   const who = 'The person in your test';
   if (roles.length > 0) return notice('good', `${who} would get: ${roles.join(', ')}`);
   return notice('plain', `${who} would get no role from their groups`);

@@ -138,8 +138,10 @@ export const testStep: Step = {
   isDone: (setup) => hasPassed(setup) || (!setup.live.draft && !isEdited(setup)),
   async draw(view) {
     const { setup } = view;
-    const result = setup.testSignIn?.result;
     const isCurrent = isTestSignInCurrent(setup);
+    // Once nothing waits to go live, a test of earlier settings says nothing.
+    const test = isCurrent || isEdited(setup) ? setup.testSignIn : undefined;
+    const result = test?.result;
     const title = 'Test a sign-in';
     const lead =
       'Sign in at your provider as yourself. We run every check of a real sign-in, and show what it would write.';
@@ -147,7 +149,7 @@ export const testStep: Step = {
       hasPassed(setup) &&
       isEdited(setup) &&
       link(view, setup.live.draft && setup.permissionSets.length > 0 ? 'roles' : 'live', 'Continue');
-    const button = html`<button${next && html` class="secondary"`}>${setup.testSignIn ? 'Test again' : 'Start the test'}</button>`;
+    const button = html`<button${next && html` class="secondary"`}>${test ? 'Test again' : 'Start the test'}</button>`;
     const buttons = html`<div class="actions">${next}${form(view, 'test', 'start', button)}</div>`;
     const unanswered = notice(
       'warn',
@@ -160,7 +162,7 @@ export const testStep: Step = {
             ? verdict(view, result)
             : notice('warn', 'The settings have changed since this test', 'Test them again.'),
           await externalIdAdvice(view),
-          setup.testSignIn?.unproven &&
+          test?.unproven &&
             notice('plain', 'This test ran before your domain was verified', 'So it took you for a new person.'),
           isCurrent &&
             result.records && [
@@ -172,9 +174,7 @@ export const testStep: Step = {
           actions(buttons),
         ]
       : [
-          setup.testSignIn
-            ? unanswered
-            : notice('plain', 'It is only a test', 'It creates no user, and opens no session.'),
+          test ? unanswered : notice('plain', 'It is only a test', 'It creates no user, and opens no session.'),
           html`<div>${buttons}</div>`,
         ];
     return { title, lead, content: notReady(view) || content };

@@ -1,5 +1,6 @@
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
+import { FORM_SCRIPT } from '../http/forms.ts';
 import { facts, html } from '../http/html.ts';
 import { page, type Reply, redirect } from '../http/replies.ts';
 import { parameter } from '../http/request.ts';
@@ -41,7 +42,7 @@ function zonePage(records: ReadonlyMap<string, string>): Reply {
 <form method="post"><label for="name">Name</label><input id="name" name="name" required>
 <label for="value">Value</label><input id="value" name="value" required><button>Publish</button></form>
 ${records.size > 0 && [html`<h2>Published</h2>`, facts([...records].map(([name, value]) => [name, html`<code>${value}</code>`]))]}`;
-  return page({ title: 'Test DNS', content, form: 'own' });
+  return page({ title: 'Test DNS', content, form: 'own', script: FORM_SCRIPT });
 }
 
 export async function startTestDns(): Promise<TestDns> {

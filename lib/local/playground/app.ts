@@ -1,5 +1,6 @@
 import { newSecret, sha256 } from '../../base/secrets.ts';
 import { withQuery } from '../../base/urls.ts';
+import { formFields } from '../../http/forms.ts';
 import { facts, type Html, html } from '../../http/html.ts';
 import { page, type Reply, redirect, withHeaders } from '../../http/replies.ts';
 import { type HttpRequest, parameter } from '../../http/request.ts';
@@ -10,7 +11,7 @@ import type { Broker } from '../../runtime/broker.ts';
 import { findLoginById } from '../../store/logins/history.ts';
 import type { LoginRecord } from '../../store/logins/logins.ts';
 import { SAMPLE } from '../sample.ts';
-import { again } from './pages.ts';
+import { again, formPage } from './pages.ts';
 import { beginVisit, requestTokens, sampleSessionRoutes } from './session.ts';
 
 /** The playground's application: an ordinary OpenID Connect client that also shows the login's history entry. */
@@ -25,12 +26,13 @@ async function home(_: HttpRequest, { baseUrl }: Broker): Promise<Reply> {
 <p>A sample application sends you to a test identity provider. The broker checks its SAML response, matches or
 creates your records, and hands you back over OpenID Connect.</p>
 <a class="button" href="/app/login">Sign in to the sample application</a>
-<a class="button secondary" href="/test-idp">Start at the identity provider</a>
+<a class="button secondary" href="/test-idp?tile=yes">Start at the identity provider</a>
 <h2>Let a customer connect their own</h2>
 <p>Play a customer's admin, who gets a link and goes from nothing to a first login alone.</p>
-<form method="post" action="/new-customer"><button class="secondary">Connect a new customer</button></form>
+<form method="post" action="/new-customer">${formFields()}<button class="secondary">Connect a new customer</button></form>
 <h2>Find out why Jane cannot sign in</h2>
-<p>Play support, with a few sample customers. Search for <code>jane@northwind.example</code>.</p>
+<p>Play support, with a few sample customers. Search for <code>jane@northwind.example</code>.
+Once you have opened the console, you can <a href="/app/login?connection=northwind">try as Jane</a>, before and after.</p>
 <form method="post" action="/open-console"><button class="secondary">Open the console</button></form>
 <h2>For your own tools</h2>
 ${facts([
@@ -39,7 +41,7 @@ ${facts([
   ['Records', html`<code>jit-broker export users --org ${SAMPLE.org}</code>`],
   ['History', html`<code>jit-broker logins --connection ${SAMPLE.connection}</code>`],
 ])}`;
-  return page({ title: 'jit-broker playground', content, form: 'own' });
+  return formPage({ title: 'jit-broker playground', content });
 }
 
 async function login({ query }: HttpRequest, { baseUrl }: Broker): Promise<Reply> {
@@ -68,8 +70,9 @@ async function callback({ query, cookies }: HttpRequest, broker: Broker): Promis
     const grant = { grant_type: 'authorization_code', code, redirect_uri: callbackUrl(broker.baseUrl) };
     const tokens = await requestTokens(broker.baseUrl, { ...grant, code_verifier: verifier });
     if (typeof tokens === 'string') throw cannotStart(`The code was not accepted. ${tokens}`);
-    return beginVisit(tokens, await history(loginIdIn(code)));
+    return beginVisit(broker.baseUrl, tokens, await history(loginIdIn(code)));
   }
+  const errorUri = parameter(query, 'error_uri');
   const description = parameter(query, 'error_description');
   const entry = await history(/[0-9a-f]{32}/.exec(description ?? '')?.[0]);
   const content = html`<p class="eyebrow">Sample application</p>
@@ -77,6 +80,10 @@ async function callback({ query, cookies }: HttpRequest, broker: Broker): Promis
 <h2>What the application was told</h2>${facts([
     ['error', parameter(query, 'error')],
     ['error_description', description],
+    [
+      'error_uri',
+      errorUri?.startsWith(`${broker.baseUrl}/`) ? html`<a href="${errorUri}">The page for the visitor</a>` : undefined,
+    ],
   ])}
 <h2>What the history says</h2><p>${entry?.cause ?? 'It has no entry for this.'}</p>${again}`;
   return page({ title: 'Login refused', content });

@@ -8,10 +8,11 @@ import { createHttpHandler, type Route } from '../../routes/common/handler.ts';
 import { acsRoute } from '../../routes/saml/acs.ts';
 import type { Broker } from '../../runtime/broker.ts';
 import { serviceProvider } from '../../saml/metadata/service-provider.ts';
+import { readEntry } from '../../store/config/entries.ts';
 import { acsEvent } from '../events.ts';
 import { SAMPLE, SAMPLE_OWNER } from '../sample.ts';
 import { signedResponse } from '../test-idp.ts';
-import { tenantIdp } from './customer.ts';
+import { NEW_NAME_IDS, tenantIdp } from './customer.ts';
 
 /**
  * The playground's "Open the console". The first visit adds a few customers and runs their logins through the real
@@ -46,12 +47,14 @@ function liveCustomer(
 
 async function addSampleCustomers({ table, baseUrl, telemetry }: Broker, key: SigningKey): Promise<void> {
   const configuration = configurationOf(table, { actor: ACTOR, allowLoopbackHttp: true });
-  if (await configuration.get('connection', 'globex')) return;
+  // A sample customer who has been removed leaves a trace, and does not come back.
+  const traces = await Promise.all(['globex', 'northwind'].map((id) => readEntry(table, 'connection', id)));
+  if (traces.some(Boolean)) return;
   const oldKey = await generateSigningKey('Globex', new Date(), 9);
   await configuration.put('connection', 'globex', liveCustomer(baseUrl, 'globex', 'Globex', oldKey));
   await configuration.put('connection', 'northwind', liveCustomer(baseUrl, 'northwind', 'Northwind Traders', key));
   const draft = { id: 'hooli', name: 'Hooli', clients: [SAMPLE.client], org: SAMPLE.org, profile: PROFILE };
-  await configuration.addCustomer(draft, { baseUrl });
+  if (!(await configuration.get('connection', draft.id))) await configuration.addCustomer(draft, { baseUrl });
 
   let now = new Date();
   const keyStore = { read: async () => undefined, write: async () => {} };
@@ -69,17 +72,22 @@ async function addSampleCustomers({ table, baseUrl, telemetry }: Broker, key: Si
   for (const [daysAgo, count] of [...LOGINS_BY_DAY.entries()].reverse())
     for (const name of PEOPLE.slice(0, count)) await signIn('northwind', key, name, daysAgo);
   // Northwind's IdP has given Jane a new NameID, and Globex's signs with a certificate that the broker does not have.
-  await signIn('northwind', key, 'Jane Doe', 0, '00u8f2kq1');
+  await signIn('northwind', key, 'Jane Doe', 0, NEW_NAME_IDS.get('jane@northwind.example'));
   await signIn('globex', oldKey, 'Tom Novak', 2);
   for (const name of ['Tom Novak', 'Ines Costa']) await signIn('globex', key, name, 0);
 }
 
 export function openConsoleRoute(key: SigningKey): Route {
+  let added: Promise<void> | undefined;
   return {
     method: 'POST',
     path: '/open-console',
     async handle(_, broker) {
-      await addSampleCustomers(broker, key);
+      // A second click waits for the first.
+      added ??= addSampleCustomers(broker, key).finally(() => {
+        added = undefined;
+      });
+      await added;
       const terms = { role: 'admin', name: 'Playground' } as const;
       return redirect((await createConsoleLink(broker.table, broker.baseUrl, terms, ACTOR)).url);
     },

@@ -1,8 +1,8 @@
-import { randomBytes } from 'node:crypto';
+import { createHash, randomUUID } from 'node:crypto';
 import { configurationOf } from '../../config/manage.ts';
 import { idpByHand, toMetadata } from '../../config/protocols/saml.ts';
 import { facts, hiddenFields, html } from '../../http/html.ts';
-import { page, type Reply, reply } from '../../http/replies.ts';
+import { page, type Reply, redirect, reply } from '../../http/replies.ts';
 import { type HttpRequest, parameter } from '../../http/request.ts';
 import type { SigningKey } from '../../model/signing-key.ts';
 import type { Route } from '../../routes/common/handler.ts';
@@ -13,11 +13,15 @@ import { SAMPLE } from '../sample.ts';
 import { signedResponse, TEST_IDP_ENTITY_ID } from '../test-idp.ts';
 import { requestIdIn } from './idp.ts';
 import { TEST_CLIENT, testIssuer, testOidcRoutes } from './oidc-idp.ts';
+import { formPage } from './pages.ts';
+import { extrasIn, personFields } from './person-fields.ts';
 
 /**
  * The playground's "Connect a new customer". It runs `customer add`, and serves a tenant of the test IdP to connect
  * the customer to.
  */
+
+const NAMES = ['mail', 'givenName', 'sn'] as const;
 
 const tenantIn = ({ pathParameters }: HttpRequest): string => encodeURIComponent(pathParameters.tenant ?? '');
 const entityIdOf = (tenant: string): string => `${TEST_IDP_ENTITY_ID}:${tenant}`;
@@ -27,11 +31,33 @@ export const tenantIdp = (baseUrl: string, tenant: string): { entityId: string; 
   ssoUrl: `${baseUrl}/test-idp/${tenant}/sso`,
 });
 
-async function newCustomer(_: HttpRequest, { table, baseUrl }: Broker): Promise<Reply> {
-  const id = `initech-${randomBytes(2).toString('hex')}`;
+/** Northwind's IdP has given Jane a new NameID, which the story of the console is about. Anyone else's is their email. */
+export const NEW_NAME_IDS: ReadonlyMap<string, string> = new Map([['jane@northwind.example', '00u8f2kq1']]);
+
+/** The ID of each customer that this process has added → their set-up link. */
+const links = new Map<string, Promise<string>>();
+
+/** The customer's ID follows from the form's, so a repeat of the form finds them in `links`. */
+async function addCustomer({ form }: HttpRequest, { table, baseUrl }: Broker): Promise<Reply> {
+  const id = `initech-${createHash('sha256')
+    .update(parameter(form, 'formId') ?? randomUUID())
+    .digest('hex')
+    .slice(0, 4)}`;
   const configuration = configurationOf(table, { actor: { type: 'command' }, allowLoopbackHttp: true });
   const customer = { id, name: 'Initech', clients: [SAMPLE.client], org: SAMPLE.org, profile: 'Portal User' };
-  const { setupUrl } = await configuration.addCustomer(customer, { baseUrl });
+  if (!links.has(id))
+    links.set(
+      id,
+      configuration.addCustomer(customer, { baseUrl }).then(({ setupUrl }) => setupUrl),
+    );
+  await links.get(id);
+  return redirect(`${baseUrl}/new-customer?id=${id}`);
+}
+
+async function newCustomerPage({ query }: HttpRequest, { baseUrl }: Broker): Promise<Reply> {
+  const id = parameter(query, 'id') ?? '';
+  const setupUrl = await links.get(id);
+  if (!setupUrl) return redirect(`${baseUrl}/`);
   const content = html`<p class="eyebrow">jit-broker playground</p>
 <h1>Now you are Initech's admin</h1>
 <p>The operator has run <code>jit-broker customer add ${id}</code> and sent you a link. Keep this page open beside it.</p>
@@ -54,24 +80,20 @@ ${facts([
   return page({ title: 'A new customer', content });
 }
 
-async function signInForm(request: HttpRequest): Promise<Reply> {
+async function signInForm(request: HttpRequest, broker: Broker): Promise<Reply> {
   const { query } = request;
-  const person = {
-    mail: ['Email', `peter@${tenantIn(request)}.example`],
-    givenName: ['First name', 'Peter'],
-    sn: ['Last name', 'Gibbons'],
-  };
-  const fields = Object.entries(person).map(
-    ([name, [label, value]]) =>
-      html`<label for="${name}">${label}</label><input id="${name}" name="${name}" value="${value}">`,
-  );
+  const tenant = tenantIn(request);
+  const company = (await broker.connection(tenant))?.defaults['Account.Name'] ?? tenant;
   const carried = { request: requestIdIn(query), RelayState: parameter(query, 'RelayState') };
-  const content = html`<p class="eyebrow">Test identity provider</p><h1>Sign in at Initech</h1>
-<form method="post">${hiddenFields(Object.entries(carried))}${fields}<button>Sign in</button></form>`;
-  return page({ title: 'Test identity provider', content, form: 'manual' });
+  const content = html`<p class="eyebrow">Test identity provider</p><h1>Sign in at ${company}</h1>
+<form method="post">${hiddenFields(Object.entries(carried))}${personFields(tenant, NAMES)}</form>`;
+  return formPage({ title: 'Test identity provider', content });
 }
 
-export const newCustomerRoute: Route = { method: 'POST', path: '/new-customer', handle: newCustomer };
+export const newCustomerRoutes: readonly Route[] = [
+  { method: 'POST', path: '/new-customer', handle: addCustomer },
+  { method: 'GET', path: '/new-customer', handle: newCustomerPage },
+];
 
 /** The test IdP's tenants. Each answers to the connection whose ID is its name, which trusts it only once told to. */
 export function testTenantRoutes(key: SigningKey): Route[] {
@@ -84,8 +106,12 @@ export function testTenantRoutes(key: SigningKey): Route[] {
     const tenant = tenantIn(request);
     const sent = (name: string): string | undefined => parameter(request.form, name);
     const sp = serviceProvider(baseUrl, { id: tenant });
-    const attributes = Object.fromEntries(['mail', 'givenName', 'sn'].map((name) => [name, sent(name) ?? []]));
-    const person = { nameId: sent('mail') ?? '', attributes };
+    const attributes = Object.fromEntries(NAMES.map((name) => [name, sent(name) ?? []]));
+    const email = sent('mail') ?? '';
+    const person = {
+      nameId: NEW_NAME_IDS.get(email) ?? email,
+      attributes: { ...attributes, ...extrasIn(request.form) },
+    };
     const xml = signedResponse(key, { sp, ...person, issuer: entityIdOf(tenant), inResponseTo: sent('request') });
     const form = { SAMLResponse: Buffer.from(xml).toString('base64'), RelayState: sent('RelayState') };
     return forward({ url: sp.acsUrl, form });

@@ -1,7 +1,8 @@
 import { inflateRawSync } from 'node:zlib';
 import { withQuery } from '../../base/urls.ts';
+import { configurationOf } from '../../config/manage.ts';
 import { hiddenFields, html } from '../../http/html.ts';
-import { page, type Reply } from '../../http/replies.ts';
+import type { Reply } from '../../http/replies.ts';
 import { type HttpRequest, parameter } from '../../http/request.ts';
 import { cannotStart } from '../../login/refusals.ts';
 import type { SigningKey } from '../../model/signing-key.ts';
@@ -11,8 +12,10 @@ import type { Broker } from '../../runtime/broker.ts';
 import { serviceProvider } from '../../saml/metadata/service-provider.ts';
 import { attribute, parseXml } from '../../xml/reader.ts';
 import { SAMPLE } from '../sample.ts';
-import { groupAttributes, type Person, signedResponse } from '../test-idp.ts';
+import { type Person, signedResponse, TEST_IDP_ENTITY_ID } from '../test-idp.ts';
+import { formPage } from './pages.ts';
 import { CHOICES, type Choice, sameAgain } from './people.ts';
+import { attributesIn } from './person-fields.ts';
 
 /** The playground's identity provider: it signs whatever is typed into it. */
 
@@ -30,7 +33,11 @@ export function requestIdIn(query: URLSearchParams): string | undefined {
 }
 
 async function chooser({ query }: HttpRequest, { baseUrl, table }: Broker, last: Person | undefined): Promise<Reply> {
-  const carried = { request: requestIdIn(query), RelayState: parameter(query, 'RelayState') };
+  const carried = {
+    request: requestIdIn(query),
+    RelayState: parameter(query, 'RelayState'),
+    tile: parameter(query, 'tile'),
+  };
   const people = last ? [...CHOICES, sameAgain(last)] : CHOICES;
   const chosen = people[Number(query.get('person') ?? Number.NaN)] ?? (people.at(last ? -1 : 0) as Choice);
   const person = await chosen.person(table);
@@ -56,21 +63,35 @@ async function chooser({ query }: HttpRequest, { baseUrl, table }: Broker, last:
 <button>Sign in</button>
 </form>
 </div>`;
-  return page({ title: 'Test identity provider', content, wide: true, form: 'manual' });
+  return formPage({ title: 'Test identity provider', content, wide: true });
 }
 
-function readLine(line: string): [string, string] {
-  const equals = line.indexOf('=');
-  if (equals < 1) throw cannotStart('Each line of the attributes must be Name=value.');
-  return [line.slice(0, equals).trim(), line.slice(equals + 1)];
+/**
+ * Gives the connection for a login that starts at the IdP and leads to the sample application. It is added at its first
+ * use, and is apart from the sample's own, whose events `invoke` answers with their records and not with a redirect.
+ */
+async function tileConnection({ table, baseUrl }: Broker, { certificate }: SigningKey): Promise<string> {
+  const id = `${SAMPLE.connection}-tile`;
+  const configuration = configurationOf(table, { actor: { type: 'command' }, allowLoopbackHttp: true });
+  const idp = { entityId: TEST_IDP_ENTITY_ID, ssoUrl: `${baseUrl}/test-idp`, certificates: [certificate] };
+  await configuration.patch('client', SAMPLE.client, { initiateLoginUri: `${baseUrl}/app/login?connection=` });
+  await configuration.put('connection', id, {
+    org: SAMPLE.org,
+    identityScope: SAMPLE.connection,
+    idp,
+    usedBy: [SAMPLE.client],
+  });
+  return id;
 }
 
-export function testIdpRoutes(key: SigningKey): Route[] {
+/** `afterWrite` lets the broker drop its cache. */
+export function testIdpRoutes(key: SigningKey, afterWrite: () => void): Route[] {
   let last: Person | undefined;
-  const respond = async ({ form }: HttpRequest, { baseUrl }: Broker): Promise<Reply> => {
-    const lines = (parameter(form, 'attributes') ?? '').split(/\r?\n/).filter((line) => line.trim());
-    last = { nameId: parameter(form, 'nameId') ?? '', attributes: groupAttributes(lines.map(readLine)) };
-    const sp = serviceProvider(baseUrl, { id: SAMPLE.connection });
+  const respond = async ({ form }: HttpRequest, broker: Broker): Promise<Reply> => {
+    last = { nameId: parameter(form, 'nameId') ?? '', attributes: attributesIn(parameter(form, 'attributes')) };
+    const id = parameter(form, 'tile') ? await tileConnection(broker, key) : SAMPLE.connection;
+    if (id !== SAMPLE.connection) afterWrite();
+    const sp = serviceProvider(broker.baseUrl, { id });
     const xml = signedResponse(key, {
       sp,
       ...last,

@@ -3,18 +3,22 @@ import { SignJWT } from 'jose';
 import { newSecret, sha256 } from '../../base/secrets.ts';
 import { withQuery } from '../../base/urls.ts';
 import { html } from '../../http/html.ts';
-import { json, page, redirect } from '../../http/replies.ts';
+import { json, redirect } from '../../http/replies.ts';
 import { type HttpRequest, parameter } from '../../http/request.ts';
 import { certificateJwk, thumbprintOf } from '../../keys/certificates.ts';
 import { relyingParty } from '../../model/oidc-idp.ts';
 import type { SigningKey } from '../../model/signing-key.ts';
 import type { Route } from '../../routes/common/handler.ts';
+import { formPage } from './pages.ts';
+import { extrasIn, personFields } from './person-fields.ts';
 
 /** The playground's OpenID Connect provider. It has a tenant for each connection, and signs whatever is typed into it. */
 
 export const TEST_CLIENT = { id: 'playground', secret: 'playground-secret' };
 
 export const testIssuer = (baseUrl: string, tenant: string): string => `${baseUrl}/test-oidc/${tenant}`;
+
+const NAMES = ['email', 'given_name', 'family_name'] as const;
 
 const tenantIn = ({ pathParameters }: HttpRequest): string => encodeURIComponent(pathParameters.tenant ?? '');
 
@@ -30,19 +34,10 @@ const discovery: Route['handle'] = async (request, { baseUrl }) => {
 };
 
 const signInForm: Route['handle'] = async (request) => {
-  const person = {
-    email: ['Email', `peter@${tenantIn(request)}.example`],
-    given_name: ['First name', 'Peter'],
-    family_name: ['Last name', 'Gibbons'],
-  };
-  const fields = Object.entries(person).map(
-    ([name, [label, value]]) =>
-      html`<label for="${name}">${label}</label><input id="${name}" name="${name}" value="${value}">`,
-  );
   // The form posts to its own address, so the authorization request is still in the query.
   const content = html`<p class="eyebrow">Test OpenID Connect provider</p><h1>Sign in</h1>
-<form method="post">${fields}<button>Sign in</button></form>`;
-  return page({ title: 'Test OpenID Connect provider', content, form: 'manual' });
+<form method="post">${personFields(tenantIn(request), NAMES)}</form>`;
+  return formPage({ title: 'Test OpenID Connect provider', content });
 };
 
 export function testOidcRoutes({ privateKey, certificate }: SigningKey): Route[] {
@@ -51,7 +46,13 @@ export function testOidcRoutes({ privateKey, certificate }: SigningKey): Route[]
     const { query, form = new URLSearchParams() } = request;
     const tenant = tenantIn(request);
     const claims = { nonce: query.get('nonce'), auth_time: Math.floor(Date.now() / 1000) };
-    const idToken = await new SignJWT({ ...Object.fromEntries(form), ...claims })
+    const { groups: _, attributes: __, ...typed } = Object.fromEntries(form);
+    // A claim with one value is a text, but the groups are always a list.
+    const extras = Object.entries(extrasIn(form)).map(([name, values]) => [
+      name,
+      name !== 'groups' && values.length === 1 ? values[0] : values,
+    ]);
+    const idToken = await new SignJWT({ ...typed, ...Object.fromEntries(extras), ...claims })
       .setProtectedHeader({ alg: 'RS256', kid: thumbprintOf(certificate) })
       .setIssuer(testIssuer(baseUrl, tenant))
       .setAudience(TEST_CLIENT.id)

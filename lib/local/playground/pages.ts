@@ -1,7 +1,8 @@
 import type { JWTPayload } from 'jose';
 import { counted } from '../../base/text.ts';
+import { FORM_SCRIPT } from '../../http/forms.ts';
 import { facts, type Html, html } from '../../http/html.ts';
-import { page, type Reply } from '../../http/replies.ts';
+import { type Page, page, type Reply } from '../../http/replies.ts';
 import { STEP_NAMES } from '../../provisioning/outcome.ts';
 import { recordRows } from '../../routes/common/pages.ts';
 import type { LoginRecord } from '../../store/logins/logins.ts';
@@ -16,6 +17,9 @@ export interface Visit {
   frozenAt?: number;
   ended?: { readonly token: JWTPayload; readonly at: number } | { readonly refusal: string };
 }
+
+/** A page whose forms survive a double click, a reload and Back. */
+export const formPage = (given: Page): Reply => page({ form: 'manual', script: FORM_SCRIPT, ...given });
 
 export const again = html`<a class="button" href="/app/login">Sign in again</a><a class="button secondary" href="/">Back to the start</a>`;
 
@@ -49,7 +53,7 @@ export function signedInPage({ entry, claims, refreshes, refreshToken }: Visit):
 <h2>Fields written</h2>${changes.length > 0 ? facts(changes) : html`<p class="quiet">Nothing had changed.</p>`}</section>
 <section><h2>ID token claims</h2>${claimsTable(claims)}${again}</section>
 </div>`;
-  return page({ title: 'Signed in', content, wide: true, form: 'manual' });
+  return formPage({ title: 'Signed in', content, wide: true });
 }
 
 function howItEnded({ ended, frozenAt }: Visit): Html | undefined {
@@ -64,5 +68,5 @@ export function signedOutPage(visit: Visit | undefined): Reply {
 <h1>${title}</h1>
 ${visit && howItEnded(visit)}
 ${visit?.frozenAt && html`<form method="post">${button('unfreeze', 'Unfreeze this user')}</form>`}${again}`;
-  return page({ title, content, form: 'own' });
+  return formPage({ title, content });
 }

@@ -38,13 +38,14 @@ export async function requestTokens(baseUrl: string, grant: Record<string, strin
   return { idToken: id_token, refreshToken: refresh_token, claims: await verified(baseUrl, id_token, 'JWT') };
 }
 
-export function beginVisit(tokens: Tokens, entry: LoginRecord | undefined): Reply {
+/** It redirects, because a reload of the callback would use its code again, which ends the session. */
+export function beginVisit(baseUrl: string, tokens: Tokens, entry: LoginRecord | undefined): Reply {
   const id = newSecret();
   const visit = { ...tokens, entry, refreshes: 0 };
   const [oldest = ''] = visits.keys();
   if (visits.size >= MAX_VISITS) visits.delete(oldest);
   visits.set(id, visit);
-  return withHeaders(signedInPage(visit), { 'set-cookie': `${COOKIE}${id}; Path=/app; HttpOnly; SameSite=Lax` });
+  return withHeaders(redirect(`${baseUrl}/app`), { 'set-cookie': `${COOKIE}${id}; Path=/app; HttpOnly; SameSite=Lax` });
 }
 
 async function show(request: HttpRequest): Promise<Reply> {

@@ -9,7 +9,7 @@ import { listPartition, readEntry } from '../store/config/entries.ts';
 import { findLoginById, findRefusal, type HistoryQuery, listLogins } from '../store/logins/history.ts';
 import { LOGIN_ID_PATTERN, type LoginRecord, RING_SIZE } from '../store/logins/logins.ts';
 import { connectionTagIn } from '../store/logins/refusal-ids.ts';
-import { openChangeSet } from '../store/records/directory.ts';
+import { openChangeSet, withSystemFields } from '../store/records/directory.ts';
 import type { PushRecord } from '../store/scim/push-history.ts';
 import type { Table } from '../store/table/table.ts';
 import { Transaction } from '../store/table/transaction.ts';
@@ -49,13 +49,18 @@ export async function loginById(table: Table, text: string, likely?: string): Pr
 
 export type NamedLogin = LoginRecord & { readonly loginId: string; readonly username?: string };
 
-/** Adds each user's present names to their logins, because a login that changed nothing holds only IDs. */
+/**
+ * Adds each user's present username to their logins. A login that changed nothing holds no federation ID, so it gets its
+ * user's, unless the user has changed since and may have had another.
+ */
 export function withNames(table: Table, logins: readonly LoginRecord[]): Promise<NamedLogin[]> {
   const transaction = new Transaction(table);
   return Promise.all(
     logins.map(async (login) => {
-      const user = login.erased ? undefined : await openChangeSet(transaction, login.org).get('User', login.user?.id);
-      const federationId = login.federationId ?? user?.FederationIdentifier;
+      const found = login.erased ? undefined : await openChangeSet(transaction, login.org).get('User', login.user?.id);
+      const [user] = await withSystemFields(transaction, login.org, 'User', found ? [found] : []);
+      const isUnchanged = (user?.LastModifiedDate ?? '') <= login.time;
+      const federationId = login.federationId ?? (isUnchanged ? user?.FederationIdentifier : undefined);
       return { loginId: login.id, ...login, username: user?.Username, federationId };
     }),
   );

@@ -6,10 +6,9 @@ import { type AdminPart, withAdditions } from '../model/admin-part.ts';
 import { declaredOf, plain, storedOf } from '../model/entries.ts';
 import { changesIdentifiers, dayAfter, LINK_RELINK_DAYS, withMove } from '../model/move.ts';
 import type { Connection, DeclaredConnection, IdentityProvider } from '../model/settings.ts';
-import type { Credential } from '../store/config/credentials.ts';
+import { type Credential, storedCredentials } from '../store/config/credentials.ts';
 import { type PendingEdit, readEdit, readTestSignIn, type TestSignIn } from '../store/config/setup.ts';
 import type { Table } from '../store/table/table.ts';
-import { listCredentials } from './credentials.ts';
 import { ordered } from './file/file-form.ts';
 
 /** How far the holder of one set-up link has come. */
@@ -108,8 +107,8 @@ export const SETUP_STEPS = ['not_started', 'details', 'domain', 'test', 'ready',
 export type SetupStep = (typeof SETUP_STEPS)[number];
 
 function stepOf(progress: Progress): SetupStep {
-  const { edit, candidate, admin } = progress;
-  const hasBegun = edit.provider || admin?.roles || edit.domains.length + edit.unproven.length > 0;
+  const { edit, candidate } = progress;
+  const hasBegun = edit.provider || edit.domains.length + edit.unproven.length > 0;
   if (candidate.draft) return hasBegun ? 'details' : 'not_started';
   if (domainsOf(candidate).length === 0) return 'domain';
   return hasPassed(progress) ? 'ready' : 'test';
@@ -118,7 +117,10 @@ function stepOf(progress: Progress): SetupStep {
 /** How far the admin has come, with whichever valid link has come furthest. */
 export async function setupStepOf(table: Table, stored: Stored, now = new Date()): Promise<SetupStep> {
   if (!stored.live.draft) return 'live';
-  const links = await listCredentials(table, 'setup-link', stored.live.id);
-  const steps = await Promise.all(links.map(async (link) => stepOf(await readProgress(table, stored, link, now))));
+  const { id, incarnation } = stored.live;
+  const links = (await storedCredentials(table, 'setup-link', id)).filter((link) => link.incarnation === incarnation);
+  const steps = await Promise.all(
+    links.map(async ({ credential }) => stepOf(await readProgress(table, stored, credential, now))),
+  );
   return SETUP_STEPS.findLast((step) => steps.includes(step)) ?? 'not_started';
 }

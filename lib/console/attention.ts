@@ -1,4 +1,5 @@
 import { usesSecret } from '../config/protocols.ts';
+import { type SetupStep, setupStepOf } from '../config/setup-progress.ts';
 import { EXPIRY_WARNING_DAYS, lastExpiry } from '../keys/certificates.ts';
 import { bornAt, stateOf } from '../model/entries.ts';
 import type { Connection } from '../model/settings.ts';
@@ -18,6 +19,8 @@ export interface Attention {
   readonly connection: Connection;
   /** The latest refusal, the expiry, or when the draft was made, as an ISO instant. */
   readonly time: string;
+  /** For a draft: what its admin has to do next. */
+  readonly step?: SetupStep;
   /** For failing logins: how many there were today and yesterday, and how many of those were refused. */
   readonly logins?: { readonly all: number; readonly refused: number };
 }
@@ -49,7 +52,10 @@ async function recentLogins(table: Table, connection: Connection, now: Date): Pr
 /** Checks a mark again, since it can be a moment out of date, or be left from a removed customer with the same ID. */
 async function confirmed(table: Table, marked: Attention, now: Date): Promise<Attention | undefined> {
   const { reason, connection, time } = marked;
-  if (reason === 'draft') return stateOf(connection) === 'draft' ? marked : undefined;
+  if (reason === 'draft') {
+    if (stateOf(connection) !== 'draft' || connection.fromCustomer?.stopped) return undefined;
+    return { ...marked, step: await setupStepOf(table, { live: connection, admin: undefined }, now) };
+  }
   if (reason === 'expiry') {
     const end = connection.enabled && (await expiryOf(table, connection));
     return end && expiresSoon(end, now) ? { ...marked, time: end } : undefined;

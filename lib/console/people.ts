@@ -3,14 +3,14 @@ import { noSuchRecord } from '../admin/references.ts';
 import { domainOf } from '../base/domains.ts';
 import { searchConnections } from '../config/read-entries.ts';
 import { bornAt } from '../model/entries.ts';
-import type { Account, Contact, User } from '../model/records.ts';
+import type { Account, Contact, DirectoryRecord, RecordKind, User } from '../model/records.ts';
 import type { Connection, Org } from '../model/settings.ts';
 import { groupsClaim, storedGroups } from '../sessions/tokens/group-claims.ts';
 import { requireSetting } from '../store/config/configuration.ts';
 import { connectionsOfScope } from '../store/config/read-values.ts';
 import { repeatableRefusals } from '../store/logins/history.ts';
 import type { LoginRecord } from '../store/logins/logins.ts';
-import { openChangeSet } from '../store/records/directory.ts';
+import { openChangeSet, withSystemFields } from '../store/records/directory.ts';
 import { type IdentityQuestion, readQuestion } from '../store/scim/pushed-users.ts';
 import type { Table } from '../store/table/table.ts';
 import { Transaction } from '../store/table/transaction.ts';
@@ -57,11 +57,13 @@ export async function readPerson(table: Table, orgId: string, userId: string): P
     connectionsOf(table, org.id, user),
     operatorsConnections(table),
   ]);
+  const dated = async <R extends DirectoryRecord>(kind: RecordKind, record: R | undefined): Promise<R | undefined> =>
+    record && (await withSystemFields(transaction, org.id, kind, [record]))[0];
   return {
     org,
-    user,
-    contact,
-    account: await changeSet.get('Account', contact?.AccountId),
+    user: (await dated('User', user)) ?? user,
+    contact: await dated('Contact', contact),
+    account: await dated('Account', await changeSet.get('Account', contact?.AccountId)),
     connections,
     isOperator: operators.some((one) => one.org === org.id && one.identityScope === user.IdentityScope),
     question: !user.IsActive && user.ScimStatus === 'Managed' && !asked?.samePerson ? asked : undefined,

@@ -28,7 +28,12 @@ export interface Failure {
   readonly check?: string;
   /** The person's email, but only if it is in one of the connection's own domains. */
   readonly email?: string;
+  readonly unverifiedEmail: boolean;
 }
+
+/** The history keeps this only as a sentence of the cause. */
+export const hadUnverifiedEmail = ({ cause = '' }: LoginRecord): boolean =>
+  cause.includes('marks the email as unverified');
 
 export function recentRefusals({ broker, live }: Setup): Promise<LoginRecord[]> {
   const now = broker.now();
@@ -45,6 +50,7 @@ export async function recentFailures(setup: Setup): Promise<Failure[]> {
     time: record.time,
     token: record.error?.token ?? '',
     check: failedCheckOf(record),
+    unverifiedEmail: hadUnverifiedEmail(record),
     email: live.allow.emailDomains && mayReach(live, { email: record.email }) ? record.email : undefined,
   }));
 }

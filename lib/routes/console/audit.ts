@@ -1,11 +1,16 @@
+import { type NamedChange, withTargets } from '../../console/audit-targets.ts';
 import { type Content, html } from '../../http/html.ts';
-import type { AuditEntry } from '../../model/audit.ts';
 import type { Actor } from '../../model/entries.ts';
 import { moment } from '../setup/view.ts';
-import { dotted, field, link, more, type Row, rows } from './parts.ts';
+import { dotted, field, link, more, personName, type Row, rows } from './parts.ts';
 import { type ConsolePage, customerPath, pathWith, personPath, textIn, type View } from './view.ts';
 
-const FILTERS = { connection: 'Customer ID', user: 'Username or user ID', org: 'Org' } as const;
+const FILTERS = {
+  customer: 'Customer ID',
+  connection: 'Connection ID',
+  user: 'Username or user ID',
+  org: 'Org',
+} as const;
 
 const ACTORS: Record<Actor['type'], string> = {
   operator: 'the operator',
@@ -24,15 +29,16 @@ function actorOf({ type, id, name, role }: Actor): string {
   return ['by', ACTORS[type], name ?? id, role && `(${role})`].filter(Boolean).join(' ');
 }
 
-function targetOf(view: View, { target: { type, id }, org, connection }: AuditEntry): Content {
-  if (type === 'user' && org) return link(view, personPath(org, id), id);
-  return connection ? link(view, customerPath(connection), id) : id;
+/** What has been erased or removed since has only its ID, and no link. */
+function targetOf(view: View, { entry: { target, org }, person, connection }: NamedChange): Content {
+  if (person && org) return link(view, personPath(org, person.Id), `${personName(person)} (${person.Username})`);
+  return connection ? link(view, customerPath(connection), target.id) : target.id;
 }
 
-function entryRow(view: View, entry: AuditEntry): Row {
-  const { time, actor, action, changedKeys } = entry;
+function changeRow(view: View, change: NamedChange): Row {
+  const { time, actor, action, changedKeys } = change.entry;
   return {
-    title: html`<code>${action}</code> ${targetOf(view, entry)}`,
+    title: html`<code>${action}</code> ${targetOf(view, change)}`,
     detail: dotted(moment(time), actorOf(actor), changedKeys?.join(', ')),
   };
 }
@@ -42,15 +48,20 @@ export const auditPage: ConsolePage = {
   load: async () => ({ path: '/audit' }),
   async draw(view) {
     const given = (name: string): string | undefined => textIn(view.query, name) || undefined;
-    const filter = { connection: given('connection'), user: given('user'), org: given('org') };
+    const filter = {
+      customer: given('customer'),
+      connection: given('connection'),
+      user: given('user'),
+      org: given('org'),
+    };
     const { items, next } = await view.configuration.audit({ ...filter, cursor: given('cursor') });
     const fields = Object.entries(FILTERS).map(([name, label]) =>
       field(view, name, label, { value: given(name), isRequired: false }),
     );
-    const entries = items.map((entry) => entryRow(view, entry));
+    const changes = (await withTargets(view.broker.table, items)).map((change) => changeRow(view, change));
     const content = html`<details${Object.values(filter).some(Boolean) && html` open`}><summary>Filter</summary>
 <form action="${view.url('/audit')}"><div class="grid fields">${fields}</div><button class="secondary">Filter</button></form></details>
-${rows(entries, 'No changes on record.')}${next && more(view, pathWith('/audit', { ...filter, cursor: next }), 'Older changes')}`;
+${rows(changes, 'No changes on record.')}${next && more(view, pathWith('/audit', { ...filter, cursor: next }), 'Older changes')}`;
     return { title: 'Audit trail', lead: 'Who changed what, newest first.', content };
   },
 };

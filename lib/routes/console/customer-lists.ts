@@ -1,40 +1,63 @@
 import { loginsOfConnection, withNames } from '../../admin/history.ts';
 import { searchRecords } from '../../admin/search.ts';
+import { peopleCalled } from '../../console/search.ts';
 import { type Content, html } from '../../http/html.ts';
 import { bornAt } from '../../model/entries.ts';
 import { listPushes } from '../../scim-sync/history.ts';
 import type { PushRecord } from '../../store/scim/push-history.ts';
 import { badge } from '../setup/view.ts';
-import { type Customer, loadCustomer } from './customer-actions.ts';
-import { customerLink, dotted, link, loginRows, more, personRow, quiet, type Row, rows, when } from './parts.ts';
+import { type CustomerSubject, loadCustomer } from './customer-actions.ts';
+import {
+  customerLink,
+  dotted,
+  link,
+  loginRows,
+  more,
+  pageOfLogins,
+  personRow,
+  quiet,
+  type Row,
+  rows,
+  when,
+} from './parts.ts';
 import { type ConsolePage, pathWith, personPath, textIn, type View } from './view.ts';
 
 /** A customer's logins, people and SCIM requests. Their page shows the start of each list, and links to the rest. */
 
 const PAGE_SIZE = 50;
 
-type List = (view: View, customer: Customer, limit: number) => Promise<Content>;
+type List = (view: View, customer: CustomerSubject, limit: number) => Promise<Content>;
 
 export const loginList: List = async (view, { connection, path }, limit) => {
   const { table } = view.broker;
   const failed = textIn(view.query, 'failed');
-  const [time = '', id] = textIn(view.query, 'before').split('_');
-  const before = id && Date.parse(time) ? { time, id } : undefined;
-  const found = await loginsOfConnection(table, connection.id, { failed: Boolean(failed), before, limit: limit + 1 });
-  const last = found.length > limit ? found[limit - 1] : undefined;
-  const next = last && { failed, before: limit === PAGE_SIZE ? `${last.time}_${last.id}` : undefined };
+  const { logins, before } = await pageOfLogins(view, limit, (query) =>
+    loginsOfConnection(table, connection.id, { ...query, failed: Boolean(failed) }),
+  );
+  const next = before && { failed, before: limit === PAGE_SIZE ? before : undefined };
   return [
-    loginRows(view, await withNames(table, found.slice(0, limit))),
+    loginRows(view, await withNames(table, logins)),
     next && more(view, pathWith(`${path}/logins`, next), 'More logins'),
   ];
 };
 
-export const peopleList: List = async (view, { connection: { id, org }, path }, limit) => {
+export const peopleList: List = async (view, { connection, path }, limit) => {
+  const { id, org } = connection;
   const cursor = textIn(view.query, 'cursor') || undefined;
-  const { items, next } = await searchRecords(view.broker.table, org, 'User', { connection: id, cursor, limit });
+  const name = textIn(view.query, 'name');
+  const { items, next } = name
+    ? await peopleCalled(view.broker.table, connection, name, cursor)
+    : await searchRecords(view.broker.table, org, 'User', { connection: id, cursor, limit });
   const people = items.map((user) => personRow(view, org, user));
-  const rest = pathWith(`${path}/people`, { cursor: limit === PAGE_SIZE ? next : undefined });
-  return [rows(people, 'Nobody has signed in or been sent by SCIM yet.'), next && more(view, rest, 'More people')];
+  const rest = pathWith(`${path}/people`, { name, cursor: limit === PAGE_SIZE ? next : undefined });
+  const nobody = next ? 'Nobody so far has this name.' : 'Nobody has this name.';
+  return [
+    limit === PAGE_SIZE &&
+      html`<form class="narrow" action="${view.url(`${path}/people`)}"><label for="name">Name or email</label>
+<div class="find"><input id="name" name="name" value="${name}" autocomplete="off"><button class="secondary">Find</button></div></form>`,
+    rows(people, name ? nobody : 'Nobody has signed in or been sent by SCIM yet.'),
+    next && more(view, rest, name ? 'Search further' : 'More people'),
+  ];
 };
 
 function pushRow(view: View, push: PushRecord): Row {
@@ -58,7 +81,7 @@ export const pushList: List = async (view, { connection, path }, limit) => {
   return [rows(shown, 'No SCIM requests on record.'), pushes.length > limit && rest];
 };
 
-function listPage(name: string, title: string, list: List, canFail = true): ConsolePage<Customer> {
+function listPage(name: string, title: string, list: List, canFail = true): ConsolePage<CustomerSubject> {
   return {
     pattern: new RegExp(`^/customers/([^/]+)/${name}$`),
     load: loadCustomer,

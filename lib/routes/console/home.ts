@@ -6,8 +6,8 @@ import { type Content, html } from '../../http/html.ts';
 import { isId } from '../../model/settings.ts';
 import type { AttentionReason } from '../../store/attention.ts';
 import { badge } from '../setup/view.ts';
-import { addCustomer } from './add-customer.ts';
-import { customerLink, customerRow, link, more, quiet, type Row, rows, section, when } from './parts.ts';
+import { addCustomer } from './customer-forms.ts';
+import { customerLink, customerRow, link, more, PROGRESS, quiet, type Row, rows, section, when } from './parts.ts';
 import { allows, type ConsolePage, pathWith, type Subject, textIn, type View } from './view.ts';
 
 const PER_REASON = 5;
@@ -23,12 +23,12 @@ const REASONS = {
 
 const IN_ORDER = Object.keys(REASONS) as AttentionReason[];
 
-function explanation(view: View, { reason, time, logins, connection }: Attention): Content {
+function explanation(view: View, { reason, time, logins, step, connection }: Attention): Content {
   const at = when(view, time);
   if (logins)
     return html`${logins.refused} of ${counted(logins.all, 'login')} refused since yesterday, the latest ${at}`;
   if (reason === 'scim') return html`A SCIM request was refused ${at}`;
-  if (reason === 'draft') return html`Added ${at}, and has no identity provider yet`;
+  if (step) return html`Added ${at}. ${PROGRESS[step]}`;
   const what = protocolOf(connection.idp).credential;
   return html`The ${what} ${Date.parse(time) < view.broker.now().getTime() ? 'expired' : 'expires'} ${at}`;
 }

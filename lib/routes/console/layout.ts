@@ -1,3 +1,4 @@
+import { FORM_SCRIPT } from '../../http/forms.ts';
 import { type Content, type Html, hiddenFields, html } from '../../http/html.ts';
 import { page, type Reply } from '../../http/replies.ts';
 import { SETUP_SCRIPT } from '../setup/styles.ts';
@@ -42,7 +43,9 @@ ${content}</article>${signedIn(view)}`,
   });
 }
 
-/** A page for a visitor who has not been let in. */
-export function doorPage(status: number, title: string, content: Content): Reply {
-  return page({ title, status, form: 'own', content: html`<p class="eyebrow">Console</p><h1>${title}</h1>${content}` });
+/** A page for a visitor who has not been let in. With a `baseUrl`, it leads on to the console. */
+export function doorPage(status: number, title: string, text: Content, baseUrl?: string): Reply {
+  const content = html`<p class="eyebrow">Console</p><h1>${title}</h1>${text}
+${baseUrl && html`<a class="button" href="${baseUrl}/console">Go to the console</a>`}`;
+  return page({ title, status, form: 'own', script: FORM_SCRIPT, content });
 }

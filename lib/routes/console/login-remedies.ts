@@ -2,11 +2,12 @@ import { findPeople } from '../../admin/search.ts';
 import { BrokerError } from '../../base/errors.ts';
 import { type Content, html } from '../../http/html.ts';
 import { failedCheckOf } from '../../login/failed-check.ts';
+import type { User } from '../../model/records.ts';
 import type { Connection } from '../../model/settings.ts';
 import { ProvisioningError } from '../../provisioning/errors.ts';
 import { Fence } from '../../provisioning/fences.ts';
 import type { LoginRecord } from '../../store/logins/logins.ts';
-import { createLink, customerOf, liftHold } from './customer-actions.ts';
+import { createLink, customerOf, liftHold, resume } from './customer-actions.ts';
 import { link, personName, quiet } from './parts.ts';
 import { loadPerson, type PersonSubject, relink, unfreeze } from './person-actions.ts';
 import { button, type View } from './view.ts';
@@ -60,6 +61,16 @@ async function relinkOffers(view: View, login: LoginRecord, connection: Connecti
   });
 }
 
+/** The user who has since been given the federation ID that this stranger was refused with. */
+export async function relinkedSince(view: View, login: LoginRecord, connection: Connection): Promise<User | undefined> {
+  const { org, email, federationId } = login;
+  if (login.user || !email || !federationId) return undefined;
+  const users = (await findPeople(view.broker.table, email, org)).map(({ user }) => user);
+  return users.find(
+    (user) => user.IdentityScope === connection.identityScope && user.FederationIdentifier === federationId,
+  );
+}
+
 export async function remedyButtons(view: View, login: LoginRecord, connection: Connection): Promise<Content[]> {
   const customer = customerOf(connection);
   const token = login.error?.token ?? '';
@@ -72,7 +83,10 @@ export async function remedyButtons(view: View, login: LoginRecord, connection: 
   return [
     ...relinks,
     person?.user.IsFrozen && offer('They are frozen.', button(view, person, unfreeze, 'Unfreeze them', { style })),
-    connection.held && offer('The customer is on hold.', button(view, customer, liftHold, 'Lift the hold', { style })),
+    connection.fromCustomer?.stopped === 'suspended' &&
+      offer('The customer is suspended.', button(view, customer, resume, 'Resume', { style })),
+    connection.held &&
+      offer('The connection is on hold.', button(view, customer, liftHold, 'Lift the hold', { style })),
     (needsLink || connection.draft) &&
       !connection.console &&
       offer(

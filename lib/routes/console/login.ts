@@ -9,8 +9,19 @@ import { STEP_NAMES } from '../../provisioning/outcome.ts';
 import type { CheckName } from '../../saml/findings.ts';
 import { recordRows } from '../common/pages.ts';
 import { moment, notice, unseen } from '../setup/view.ts';
-import { remedyButtons } from './login-remedies.ts';
-import { customerLink, dotted, fieldTable, link, outcomeBadge, quiet, remedyOf, section, whoOf } from './parts.ts';
+import { relinkedSince, remedyButtons } from './login-remedies.ts';
+import {
+  customerLink,
+  dotted,
+  fieldTable,
+  link,
+  outcomeBadge,
+  personName,
+  quiet,
+  remedyOf,
+  section,
+  whoOf,
+} from './parts.ts';
 import { type ConsolePage, loginPath, personPath, type Subject, type View } from './view.ts';
 
 interface Login extends Subject {
@@ -82,12 +93,19 @@ async function diagnosis(view: View, { login, connection }: Login): Promise<Cont
   const hints = (texts: readonly string[]): Content => texts.map((text) => html`<p class="hint">${text}</p>`);
   if (!error) return hints(notes);
   const { what, fix } = remedyOf(login);
-  // Only the first line of a cause describes it. Any others are the commands that the buttons stand for.
+  // Only the first line of a cause describes it. Any others are commands, which the buttons stand for.
   const [summary = error.details, ...commands] = cause?.split('\n') ?? [];
+  const user = connection && (await relinkedSince(view, login, connection));
+  if (user) {
+    const now = html`${link(view, personPath(login.org, user.Id), personName(user))} has this federation ID now.`;
+    return [notice('bad', what), notice('good', 'Since then', now)];
+  }
+  const buttons = (connection ? await remedyButtons(view, login, connection) : []).filter(Boolean);
   const remedies = [
-    ...(connection ? await remedyButtons(view, login, connection) : []),
+    ...buttons,
     fix && html`<p>For their admin: “${fix}”</p>`,
-    commands.length > 0 &&
+    buttons.length === 0 &&
+      commands.length > 0 &&
       html`<details><summary>With the command</summary><pre>${commands.join('\n')}</pre></details>`,
   ];
   return [notice('bad', what), hints([summary, ...notes]), remedies.some(Boolean) && section('What to do', remedies)];

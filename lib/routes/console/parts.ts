@@ -1,11 +1,14 @@
 import type { NamedLogin } from '../../admin/history.ts';
 import { counted } from '../../base/text.ts';
+import type { SetupStep } from '../../config/setup-progress.ts';
 import { type Content, type Html, html } from '../../http/html.ts';
 import { failedCheckOf } from '../../login/failed-check.ts';
 import { stateOf } from '../../model/entries.ts';
 import type { User } from '../../model/records.ts';
 import type { Connection } from '../../model/settings.ts';
 import { USER_IS_FROZEN } from '../../provisioning/errors.ts';
+import { hadUnverifiedEmail } from '../../setup/activity.ts';
+import type { HistoryQuery } from '../../store/logins/history.ts';
 import type { LoginRecord } from '../../store/logins/logins.ts';
 import { remedyFor } from '../setup/remedies.ts';
 import { badge, moment } from '../setup/view.ts';
@@ -80,14 +83,43 @@ const STATES = {
   held: badge('bad', 'On hold'),
 };
 
-export const stateBadge = (connection: Connection): Content => [
-  connection.console && [badge('plain', 'Operators'), ' '],
-  STATES[stateOf(connection)],
-];
+const STOPPED = { suspended: badge('bad', 'Suspended'), removing: badge('bad', 'Being removed') };
+
+export function stateBadge(connection: Connection): Content {
+  const stopped = connection.fromCustomer?.stopped;
+  const own = (!stopped || connection.held) && STATES[stateOf(connection)];
+  return [connection.console && [badge('plain', 'Operators'), ' '], stopped && [STOPPED[stopped], ' '], own];
+}
+
+/** Every reason why a connection signs nobody in. */
+export function whyOff({ held, draft, enabled, declaredEnabled = enabled, fromCustomer }: Connection): string[] {
+  const reasons = [
+    fromCustomer?.stopped === 'suspended' && 'The customer is suspended.',
+    fromCustomer?.stopped === 'removing' && 'The customer is being removed.',
+    held && 'An operator has put the connection on hold.',
+    !declaredEnabled && "The connection's configuration says enabled: false.",
+    draft && 'Their admin has not gone live yet.',
+  ];
+  return reasons.filter((reason) => typeof reason === 'string');
+}
+
+/** What a customer's admin has done so far. */
+export const PROGRESS: Record<SetupStep, string> = {
+  not_started: 'Their admin has not started',
+  details: "Their admin has yet to give their identity provider's details",
+  domain: 'Their admin has given their identity provider, and has yet to verify a domain',
+  test: 'Their admin has yet to pass a test',
+  ready: 'Their admin has passed the test, and has yet to go live',
+  live: 'Their admin has gone live',
+};
 
 export function customerRow(view: View, connection: Connection): Row {
   const domains = connection.allow.emailDomains ?? [];
-  const detail = dotted(connection.id, domains.slice(0, 3).join(', ') + (domains.length > 3 ? ', …' : ''));
+  const detail = dotted(
+    connection.id,
+    connection.fromCustomer?.externalId,
+    domains.slice(0, 3).join(', ') + (domains.length > 3 ? ', …' : ''),
+  );
   return { title: customerLink(view, connection), detail, end: stateBadge(connection) };
 }
 
@@ -106,7 +138,11 @@ export function personRow(view: View, org: string, user: User): Row {
 /** A refusal in plain words, and what the customer's admin can do. An error that they cannot mend has no `fix`. */
 export function remedyOf(login: LoginRecord): { what: string; fix?: string } {
   if (login.error?.details === USER_IS_FROZEN) return { what: 'The person is frozen' };
-  const remedy = remedyFor({ token: login.error?.token, check: failedCheckOf(login) });
+  const remedy = remedyFor({
+    token: login.error?.token,
+    check: failedCheckOf(login),
+    unverifiedEmail: hadUnverifiedEmail(login),
+  });
   const [what, fix] = remedy;
   return remedy === remedyFor({}) ? { what: login.error?.description ?? what } : { what, fix };
 }
@@ -131,6 +167,22 @@ export const loginRows = (view: View, logins: readonly NamedLogin[]): Html =>
     logins.map((login) => loginRow(view, login)),
     'No logins on record.',
   );
+
+function placeIn({ query }: View): HistoryQuery['before'] {
+  const [time = '', id] = textIn(query, 'before').split('_');
+  return id && Date.parse(time) ? { time, id } : undefined;
+}
+
+/** Reads a page of logins. `before` is for the query of the next page, if there is one. */
+export async function pageOfLogins(
+  view: View,
+  limit: number,
+  list: (query: HistoryQuery) => Promise<LoginRecord[]>,
+): Promise<{ logins: LoginRecord[]; before?: string }> {
+  const found = await list({ before: placeIn(view), limit: limit + 1 });
+  const last = found.length > limit ? found[limit - 1] : undefined;
+  return { logins: found.slice(0, limit), before: last && `${last.time}_${last.id}` };
+}
 
 export const more = (view: View, path: string, text: string): Html =>
   html`<p class="more">${link(view, path, text)}</p>`;

@@ -15,7 +15,9 @@ import {
   fieldTable,
   link,
   loginRows,
+  more,
   outcomeBadge,
+  pageOfLogins,
   personName,
   quiet,
   remedyOf,
@@ -23,6 +25,7 @@ import {
   section,
   userBadge,
   when,
+  whyOff,
 } from './parts.ts';
 import {
   endSession,
@@ -40,6 +43,7 @@ import {
 import { button, type ConsolePage, form, loginPath, pathWith, textIn, type View } from './view.ts';
 
 const LOGINS_SHOWN = 10;
+const LOGINS_A_PAGE = 50;
 const SESSIONS_SHOWN = 10;
 
 function recordCard(org: Org, kind: string, record: DirectoryRecord | undefined): Content {
@@ -55,13 +59,30 @@ const tags = (names: readonly string[], empty: string): Content =>
     ? html`<ul class="tags">${names.map((name) => html`<li>${badge('plain', name)}</li>`)}</ul>`
     : quiet(empty);
 
-function history(view: View, logins: readonly LoginRecord[]): Content {
+type History = Awaited<ReturnType<typeof pageOfLogins>>;
+
+const readHistory = (view: View, { org, user }: PersonSubject, limit: number): Promise<History> =>
+  pageOfLogins(view, limit, (query) => loginsOfUser(view.broker.table, org.id, user.Id, query));
+
+function history(view: View, { org, user }: PersonSubject, { logins, before }: History, isWhole: boolean): Content {
   const list = logins.map((login) => ({
     title: link(view, loginPath(login.id), moment(login.time)),
     detail: login.error && remedyOf(login).what,
     end: outcomeBadge(login),
   }));
-  return rows(list, 'No logins on record.');
+  const rest = pathWith('/person/logins', { org: org.id, id: user.Id, before: isWhole ? before : undefined });
+  return [rows(list, 'No logins on record.'), before && more(view, rest, 'More logins')];
+}
+
+/** Says why someone cannot sign in, if none of their connections is on. */
+function shutOut({ connections }: PersonSubject): Content {
+  if (connections.length === 0 || connections.some(({ enabled }) => enabled)) return undefined;
+  const reasons = [...new Set(connections.flatMap(whyOff))].join(' ');
+  return notice(
+    'bad',
+    'They cannot sign in',
+    `${reasons} Their attempts are refused before anyone is identified, so none is in their own history.`,
+  );
 }
 
 function question(view: View, person: PersonSubject): Content {
@@ -136,14 +157,14 @@ export const personPage: ConsolePage<PersonSubject> = {
   async draw(view, person) {
     const { table } = view.broker;
     const { org, user, contact, account, connections } = person;
-    const [logins, sessions, sets] = await Promise.all([
-      loginsOfUser(table, org.id, user.Id, { limit: LOGINS_SHOWN }),
+    const [latest, sessions, sets] = await Promise.all([
+      readHistory(view, person, LOGINS_SHOWN),
       sessionList(view, person),
       permissionSets(view, person),
     ]);
     const [groups, failures] = await Promise.all([
-      groupsOf(table, person, logins[0]),
-      failuresSection(view, connections, logins[0]),
+      groupsOf(table, person, latest.logins[0]),
+      failuresSection(view, connections, latest.logins[0]),
     ]);
     const buttons = [
       button(view, person, signOut, 'Sign out everywhere'),
@@ -151,8 +172,8 @@ export const personPage: ConsolePage<PersonSubject> = {
       button(view, person, erase, 'Erase', { style: 'danger' }),
     ];
     const trail = link(view, pathWith('/audit', { org: org.id, user: user.Id }), 'Audit trail');
-    const content = html`<div class="toolbar">${buttons}</div>${question(view, person)}${failures}
-<div class="columns">${section('History', history(view, logins))}<div>${section('Live sessions', sessions)}${section('Groups', tags(groups, 'None on record.'))}${sets}</div></div>
+    const content = html`<div class="toolbar">${buttons}</div>${shutOut(person)}${question(view, person)}${failures}
+<div class="columns">${section('History', history(view, person, latest, false))}<div>${section('Live sessions', sessions)}${section('Groups', tags(groups, 'None on record.'))}${sets}</div></div>
 <div class="grid records">${recordCard(org, 'User', user)}${recordCard(org, 'Contact', contact)}${recordCard(org, 'Account', account)}</div>${relinkForm(view, person)}`;
     return {
       eyebrow: dotted(...connections.map((one) => customerLink(view, one)), 'Person'),
@@ -160,5 +181,14 @@ export const personPage: ConsolePage<PersonSubject> = {
       lead: [userBadge(user), ' ', dotted(user.Email, trail)],
       content,
     };
+  },
+};
+
+export const personLoginsPage: ConsolePage<PersonSubject> = {
+  pattern: /^\/person\/logins$/,
+  load: personPage.load,
+  async draw(view, person) {
+    const content = history(view, person, await readHistory(view, person, LOGINS_A_PAGE), true);
+    return { eyebrow: link(view, person.path, personName(person.user)), title: 'Logins', content };
   },
 };

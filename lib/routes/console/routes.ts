@@ -1,3 +1,4 @@
+import { sendOnce } from '../../admin/send-once.ts';
 import { BrokerError, UnavailableError } from '../../base/errors.ts';
 import { hashMatches, sha256 } from '../../base/secrets.ts';
 import { configurationOf } from '../../config/manage.ts';
@@ -7,14 +8,15 @@ import { type Reply, redirect } from '../../http/replies.ts';
 import type { HttpRequest } from '../../http/request.ts';
 import type { Broker } from '../../runtime/broker.ts';
 import type { Route } from '../common/handler.ts';
-import { addCustomerPage } from './add-customer.ts';
+import { doneIn, withDone } from '../setup/done.ts';
 import { auditPage } from './audit.ts';
 import { customerPage } from './customer.ts';
+import { addCustomerPage } from './customer-forms.ts';
 import { customerListPages } from './customer-lists.ts';
 import { attentionPage, homePage } from './home.ts';
 import { consolePage, doorPage } from './layout.ts';
 import { loginPage } from './login.ts';
-import { personPage } from './person.ts';
+import { personLoginsPage, personPage } from './person.ts';
 import { searchPage } from './search.ts';
 import { callback, cookieIn, enter, linkPage, signInPage, start, withCookie } from './sign-in.ts';
 import {
@@ -42,6 +44,7 @@ export const CONSOLE_PAGES = [
   customerPage,
   ...customerListPages,
   personPage,
+  personLoginsPage,
   loginPage,
   auditPage,
 ] as readonly ConsolePage[];
@@ -54,10 +57,24 @@ const WAYS_IN = new Map<string, Route['handle']>([
   ['POST /enter', enter],
 ]);
 
-const DONE = new Map(CONSOLE_PAGES.flatMap(({ actions = [] }) => actions.map(({ name, done }) => [name, done])));
+const REPEATED = 'repeated';
 
-const forged = (): Reply =>
-  doorPage(403, 'That form is out of date', html`<p>Nothing was changed. Go back, reload the page and try again.</p>`);
+/** Action → what the next page says. */
+const DONE = new Map([
+  ...CONSOLE_PAGES.flatMap(({ actions = [] }) => actions.map(({ name, done }) => [name, done] as const)),
+  [
+    REPEATED,
+    'That was done already, and its link or token was shown only once. If you did not see it, revoke it and make another.',
+  ],
+]);
+
+const forged = (baseUrl: string): Reply =>
+  doorPage(
+    403,
+    'That form is out of date',
+    html`<p>Nothing was changed. Go back, reload the page and try again.</p>`,
+    baseUrl,
+  );
 
 const stop = (view: View, status: number, title: string, lead: string): Reply =>
   consolePage(view, { title, lead, content: undefined }, { path: '/stop', status });
@@ -73,31 +90,62 @@ function confirmation(view: View, subject: Subject, form: URLSearchParams, { tit
   return { title, content };
 }
 
-async function act(view: View, page: ConsolePage, subject: Subject, form: URLSearchParams): Promise<Reply> {
+/** A form leads on to a path, or is answered with a page. A repeat of a form that has `next` always goes there. */
+interface Outcome {
+  readonly next?: string;
+  readonly done?: string;
+  readonly reply?: Reply;
+}
+
+async function act(view: View, page: ConsolePage, id: string, form: URLSearchParams): Promise<Outcome> {
+  const subject = await page.load(view, id);
   const { path } = subject;
   const action = page.actions?.find(({ name }) => name === form.get('action'));
-  if (!action) return stop(view, 404, 'There is no such action', 'Nothing was changed.');
-  if (!allows(view, subject, action)) return stop(view, 403, 'Your role cannot do that', 'Nothing was changed.');
+  if (!action) return { reply: stop(view, 404, 'There is no such action', 'Nothing was changed.') };
+  if (!allows(view, subject, action))
+    return { reply: stop(view, 403, 'Your role cannot do that', 'Nothing was changed.') };
   if (action.ask && form.get('confirmed') !== 'yes')
-    return consolePage(view, confirmation(view, subject, form, action.ask(subject, form)), { path });
+    return {
+      reply: consolePage(view, confirmation(view, subject, form, await action.ask(subject, form, view)), { path }),
+    };
   try {
-    const next = (await action.run(view, subject, form)) ?? path;
-    if (typeof next !== 'string') return consolePage(view, next, { path });
-    return redirect(view.url(pathWith(next, { done: action.name })));
+    const result = (await action.run(view, subject, form)) ?? path;
+    if (typeof result === 'string') return { next: result, done: action.name };
+    return { reply: consolePage(view, result, { path }), next: result.repeatsAt, done: REPEATED };
   } catch (error) {
     if (!isProblem(error)) throw error;
     const refused = { ...view, typed: form };
-    return consolePage(refused, await page.draw(refused, subject), { path, status: 422, problem: error.message });
+    return {
+      reply: consolePage(refused, await page.draw(refused, subject), { path, status: 422, problem: error.message }),
+    };
   }
 }
 
-async function serve(view: View, path: string, form: URLSearchParams | undefined): Promise<Reply> {
+async function submit(view: View, page: ConsolePage, id: string, form: URLSearchParams): Promise<Reply> {
+  const { table, baseUrl } = view.broker;
+  const receiptOf = ({ next, done }: Outcome): Outcome | undefined => (next === undefined ? undefined : { next, done });
+  const { reply, next = '', done } = await sendOnce(table, form, () => act(view, page, id, form), receiptOf);
+  return reply ?? withDone(redirect(view.url(next)), baseUrl, done);
+}
+
+async function serve(
+  request: HttpRequest,
+  view: View,
+  path: string,
+  form: URLSearchParams | undefined,
+): Promise<Reply> {
+  const { baseUrl } = view.broker;
   const page = CONSOLE_PAGES.find(({ pattern }) => pattern.test(path));
   if (!page) return stop(view, 404, 'There is nothing here', 'Try the search box.');
+  const id = page.pattern.exec(path)?.[1] ?? '';
   try {
-    const subject = await page.load(view, page.pattern.exec(path)?.[1] ?? '');
-    if (form) return await act(view, page, subject, form);
-    return consolePage(view, await page.draw(view, subject), { path, done: DONE.get(textIn(view.query, 'done')) });
+    if (form) return await submit(view, page, id, form);
+    const done = doneIn(request, baseUrl);
+    const shown = consolePage(view, await page.draw(view, await page.load(view, id)), {
+      path,
+      done: DONE.get(done ?? ''),
+    });
+    return done ? withDone(shown, baseUrl) : shown;
   } catch (error) {
     if (!isProblem(error)) throw error;
     if (error.code === 'not_found') return stop(view, 404, 'There is nothing here', error.message);
@@ -110,7 +158,7 @@ async function answer(request: HttpRequest, broker: Broker): Promise<Reply> {
   const { method, query, headers } = request;
   const path = `/${request.pathParameters.proxy ?? ''}`.replace(/\/$/, '');
   const form = method === 'POST' ? (request.form ?? new URLSearchParams()) : undefined;
-  if (form && ['cross-site', 'same-site'].includes(headers['sec-fetch-site'] ?? '')) return forged();
+  if (form && ['cross-site', 'same-site'].includes(headers['sec-fetch-site'] ?? '')) return forged(baseUrl);
   const wayIn = WAYS_IN.get(`${method} ${path}`);
   if (wayIn) return wayIn(request, broker);
 
@@ -119,14 +167,14 @@ async function answer(request: HttpRequest, broker: Broker): Promise<Reply> {
   if (!operator) return signInPage(broker, form ? '' : pathWith(path, Object.fromEntries(query)));
   // Another site can have the browser send the cookie, but cannot work this out from it.
   const csrf = sha256(`form ${secret}`);
-  if (form && !hashMatches(textIn(form, 'csrf'), sha256(csrf))) return forged();
+  if (form && !hashMatches(textIn(form, 'csrf'), sha256(csrf))) return forged(baseUrl);
   const url = (to: string): string => `${baseUrl}/console${to}`;
   if (form && path === '/sign-out') {
     await leave(table, operator);
     return withCookie(redirect(url('')), baseUrl, 'jit-console');
   }
   const configuration = configurationOf(table, { actor: operator.actor, allowLoopbackHttp: false });
-  return serve({ broker, operator, configuration, csrf, query, url }, path, form);
+  return serve(request, { broker, operator, configuration, csrf, query, url }, path, form);
 }
 
 function failure(broker: Broker, error: unknown): Reply {
@@ -136,6 +184,7 @@ function failure(broker: Broker, error: unknown): Reply {
     status,
     'That did not go through',
     html`<p>Go back and try again. The function's log has the cause.</p>`,
+    broker.baseUrl,
   );
 }
 

@@ -1,6 +1,6 @@
 import { withNames } from '../../admin/history.ts';
 import { domainOf } from '../../base/domains.ts';
-import { search } from '../../console/search.ts';
+import { search, withoutName } from '../../console/search.ts';
 import { notice } from '../setup/view.ts';
 import { customerRow, dotted, loginRows, personRow, rows, section } from './parts.ts';
 import { failuresSection } from './person.ts';
@@ -8,14 +8,15 @@ import { type ConsolePage, textIn } from './view.ts';
 
 /** No email, domain or ID is longer. */
 const MAX_LENGTH = 512;
-const HINT = "Give a whole email, domain, user ID or login ID, or the start of a customer's ID.";
+const HINT =
+  "Give a whole email, domain, external ID, user ID or login ID, or the start of a customer's ID. To find a person by name, open their customer.";
 
 export const searchPage: ConsolePage = {
   pattern: /^\/search$/,
   load: async () => ({ path: '/search' }),
   async draw(view) {
     const { table } = view.broker;
-    const text = textIn(view.query, 'q').slice(0, MAX_LENGTH).toWellFormed();
+    const text = withoutName(textIn(view.query, 'q').slice(0, MAX_LENGTH).toWellFormed());
     if (!text) return { title: 'Search', lead: HINT, content: undefined };
     const { login, people, customers, attempts } = await search(table, text);
     const logins = await withNames(table, login ? [login] : attempts);

@@ -83,23 +83,23 @@ export async function callback(request: HttpRequest, broker: Broker): Promise<Re
   if (typeof entered !== 'string')
     return withCookie(redirect(returnUrl(baseUrl, to)), baseUrl, 'jit-console', entered.secret);
   const loginId = /login ID ([0-9a-f]{32})/.exec(parameter(request.query, 'error_description') ?? '')?.[1];
-  const content = html`<p>${DENIALS[entered]}</p>${loginId && html`<p>The login ID is <code>${loginId}</code>.</p>`}
-<a class="button" href="${baseUrl}/console">Back</a>`;
-  return doorPage(403, 'You were not let in', content);
+  const content = html`<p>${DENIALS[entered]}</p>${loginId && html`<p>The login ID is <code>${loginId}</code>.</p>`}`;
+  return doorPage(403, 'You were not let in', content, baseUrl);
 }
 
-const deadLink = (): Reply =>
+const deadLink = ({ baseUrl }: Broker): Reply =>
   doorPage(
     403,
     'This link does not work',
-    html`<p>It has been used or revoked, or has expired. Ask for a new one.</p>`,
+    html`<p>It has been used or revoked, or has expired. Unless this browser has used it, ask for a new one.</p>`,
+    baseUrl,
   );
 
 /** Asks for a click, so that a mail scanner or a chat's preview does not use the link up. */
 export async function linkPage({ query }: HttpRequest, broker: Broker): Promise<Reply> {
   const link = query.get('link') ?? '';
   const terms = await termsOfLink(broker, link);
-  if (!terms) return deadLink();
+  if (!terms) return deadLink(broker);
   const content = html`<p>This link signs one browser in, once, with the role ${terms.role}.</p>
 <form method="post" action="${broker.baseUrl}/console/enter">${hiddenFields([['link', link]])}<button>Open the console</button></form>`;
   return doorPage(200, terms.name ? `Sign in as ${terms.name}` : 'Sign in', content);
@@ -107,5 +107,7 @@ export async function linkPage({ query }: HttpRequest, broker: Broker): Promise<
 
 export async function enter({ form }: HttpRequest, broker: Broker): Promise<Reply> {
   const secret = await enterByLink(broker, form?.get('link') ?? '');
-  return secret ? withCookie(redirect(`${broker.baseUrl}/console`), broker.baseUrl, 'jit-console', secret) : deadLink();
+  return secret
+    ? withCookie(redirect(`${broker.baseUrl}/console`), broker.baseUrl, 'jit-console', secret)
+    : deadLink(broker);
 }

@@ -19,7 +19,7 @@ article .heading h2{margin:0}.heading button{margin:0}
 .rows .title a{color:inherit;text-decoration-color:var(--line);text-underline-offset:.2em}.rows .title a:hover{color:var(--accent);text-decoration-color:currentColor}
 .detail{color:var(--quiet);font-size:.85rem}.detail a{color:inherit}.end{flex:none;color:var(--quiet);font-size:.85rem}.end button{margin:0}
 .more{font-size:.875rem}section>p.quiet{font-size:.92rem}
-.toolbar{display:flex;flex-wrap:wrap;align-items:center;gap:.5rem;margin-top:1rem}.toolbar button,.toolbar .button{margin:0}.toolbar button:not(.small),.toolbar .button{padding:.4rem .9rem;font-size:.92rem}.toolbar:empty{display:none}
+.toolbar{display:flex;flex-wrap:wrap;align-items:center;gap:.5rem;margin-top:1rem}.toolbar button,.toolbar .button{margin:0}.toolbar button:not(.small),.toolbar .button{padding:.4rem .9rem;font-size:.92rem}.toolbar .find{margin:0}.toolbar .find input{min-width:0;padding:.25rem .5rem;font-size:.85rem}.toolbar .find button{flex:none}td .quiet{margin:.25rem 0 0}.toolbar:empty{display:none}
 button.danger{border-color:var(--bad);background:none;color:var(--bad)}
 .chart svg{display:block;width:100%;height:8rem}.chart .day{fill:var(--line);opacity:.3}.chart .succeeded{fill:var(--accent)}.chart .refused{fill:var(--bad)}
 .axis{display:flex;justify-content:space-between;margin-top:.25rem;color:var(--quiet);font-size:.8rem}

@@ -1,5 +1,6 @@
 import type { BrokerConfiguration } from '../../config/manage.ts';
 import type { Operator } from '../../console/operator.ts';
+import { formFields } from '../../http/forms.ts';
 import { type Content, type Html, hiddenFields, html } from '../../http/html.ts';
 import { type ConsoleRole, roleIncludes } from '../../model/console.ts';
 import type { Broker } from '../../runtime/broker.ts';
@@ -33,6 +34,12 @@ export interface Drawn {
   readonly content: Content;
 }
 
+/** A page that an action answers with, in place of a redirect. */
+export interface Shown extends Drawn {
+  /** Set if the page shows a secret. A repeat of its form cannot show that again, and goes to this path instead. */
+  readonly repeatsAt?: string;
+}
+
 /** What an action that is hard to undo asks first. */
 export interface Question {
   readonly title: string;
@@ -44,9 +51,9 @@ export interface Question {
 export interface Action<S extends Subject> {
   readonly name: string;
   readonly role: ConsoleRole;
-  readonly ask?: (subject: S, form: URLSearchParams) => Question;
-  /** Makes the change. It may give a path to go on to in place of the subject's, or a page that shows a secret once. */
-  readonly run: (view: View, subject: S, form: URLSearchParams) => Promise<string | Drawn | undefined>;
+  readonly ask?: (subject: S, form: URLSearchParams, view: View) => Question | Promise<Question>;
+  /** Makes the change. It may give a path to go on to in place of the subject's, or a page. */
+  readonly run: (view: View, subject: S, form: URLSearchParams) => Promise<string | Shown | undefined>;
   /** What the next page says. */
   readonly done?: string;
 }
@@ -70,7 +77,7 @@ type Named = Pick<Action<Subject>, 'name' | 'role'>;
 export function form(view: View, subject: Subject, action: Named, content: Content): Html | false {
   return (
     allows(view, subject, action) &&
-    html`<form method="post" action="${view.url(subject.path)}">${hiddenFields(Object.entries({ csrf: view.csrf, action: action.name }))}${content}</form>`
+    html`<form method="post" action="${view.url(subject.path)}">${formFields({ csrf: view.csrf, action: action.name })}${content}</form>`
   );
 }
 

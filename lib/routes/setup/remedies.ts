@@ -92,7 +92,11 @@ const OTHER: Remedy = [
   'Your identity provider needs no change. If it happens again, ask support.',
 ];
 
-const BY_TOKEN: Partial<Record<ProvisioningToken | 'CONNECTION_DISABLED', Remedy>> = {
+const BY_TOKEN: Partial<Record<ProvisioningToken | 'CONNECTION_DISABLED' | 'PREVIOUS_PERSON', Remedy>> = {
+  PREVIOUS_PERSON: [
+    'Your identity provider still had the previous person signed in',
+    'That happens at a shared computer. If it is frequent, have it honour ForceAuthn or prompt=login.',
+  ],
   MISSING_FEDERATION_ID: ['The response does not say who signed in', 'Send a persistent NameID, not a transient one.'],
   MISMATCH_FEDERATION_ID: ['The NameID does not name one person', 'Send one identifier, always spelled the same.'],
   USER_CREATION_API_ERROR: MISSING,
@@ -152,7 +156,12 @@ const SETTING_NAMES: Readonly<Record<string, string>> = {
   'nameIdFormat asks for one': 'support can have us ask for one',
   'set federationId.attribute to': 'ask support to use',
   'the secret or key, and idp.clientAuthentication': 'the secret, and that the app may use one',
-  'Contact.Email or User.Contact': 'an email address',
+  ' or User.Contact': '',
+  'idp.clientId': 'the client ID',
+  'idp.issuer': 'the issuer',
+  'idp.discoveryUrl': 'the address of the discovery document',
+  'idp.requireClaims': 'what we require',
+  clockSkewSeconds: 'our allowance for clocks',
   maxAssertionAgeSeconds: 'our limit on its age',
 };
 

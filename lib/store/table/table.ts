@@ -243,6 +243,7 @@ export class Table {
       KeyConditionExpression: 'pk = :pk AND begins_with(sk, :start)',
       ExpressionAttributeValues: { ':pk': pk, ':start': start },
       ConsistentRead: true,
+      Limit: 500,
     });
   }
 

@@ -18,7 +18,7 @@ import { deliverLogouts } from '../../local/logouts.ts';
 import { addressesOf, CONNECTIONS_SHOWN, overviewRoute, stateOf } from '../../local/overview.ts';
 import { sampleAppRoutes } from '../../local/playground/app.ts';
 import { openConsoleRoute } from '../../local/playground/console.ts';
-import { newCustomerRoute, testTenantRoutes } from '../../local/playground/customer.ts';
+import { newCustomerRoutes, testTenantRoutes } from '../../local/playground/customer.ts';
 import { testIdpRoutes } from '../../local/playground/idp.ts';
 import { EXAMPLES, installSample, SAMPLE } from '../../local/sample.ts';
 import { serve } from '../../local/server.ts';
@@ -126,8 +126,8 @@ async function dev(
       await installSample(table, baseUrl, key.certificate);
       return localHandler(broker, folder, [
         ...sampleAppRoutes,
-        ...testIdpRoutes(key),
-        newCustomerRoute,
+        ...testIdpRoutes(key, () => folder.announceChange()),
+        ...newCustomerRoutes,
         openConsoleRoute(key),
         ...standIns,
       ]);

@@ -113,3 +113,31 @@ it('takes the address of the discovery document for an issuer that ends in a sla
   expect((await give({ issuer: `${provider.origin}/app/.well-known/openid-configuration` })).status).toBe(303);
   expect((await admin.get('metadata')).body).toContain(`<code>${provider.issuer}</code>`);
 });
+
+it('keeps a new secret when the form is saved again without it, and shows when it expires', async () => {
+  const { provider, admin, give, test } = await arrange();
+  await give();
+  await admin.prove();
+  await test(ADA);
+  await admin.confirm();
+  await give({ secret: 'the next', expiresAt: '2099-01-31' });
+  await give({ secret: '' });
+  expect((await admin.get('metadata')).text).toMatch(/not live yet The secret expires 31 Jan 2099/);
+  expect((await give({ secret: '', expiresAt: '2020-01-31' })).text).toContain('must be a day in the future');
+  provider.secret = 'the next';
+  expect((await test(ADA)).text).toContain('The test passed');
+});
+
+it('names the real cause when the email is unverified, and when the provider is down', async () => {
+  const { world, provider, admin, give, test } = await arrange();
+  await give();
+  await admin.prove();
+  expect((await test({ ...ADA, email_verified: false })).text).toContain('marks the email as unverified');
+  await provider.stop();
+  world.forget();
+  const { location } = await comeBack(world, (await admin.post('test', 'start')).location.href);
+  expect([location.pathname, (await admin.get('test')).text]).toEqual([
+    '/setup/initech/test',
+    expect.stringContaining('Your identity provider did not answer us'),
+  ]);
+});

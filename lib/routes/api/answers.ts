@@ -109,6 +109,7 @@ export const sessionSchema = z
 export const statusSchema = z.object({
   id: z.string(),
   org: z.string(),
+  customer: z.string().optional(),
   state: z.enum(CONNECTION_STATES).describe('Only an enabled connection signs people in.'),
   owner: z.string(),
   domains: z.array(z.string()),

@@ -127,8 +127,8 @@ async function checkRows(
       links.add(row, staged);
     },
   );
-  if (pass.problemCount === 0 && !pass.hasExcused) await links.checkHierarchy(pass);
-  if (pass.hasExcused) return checkRows(table, target, file, options);
+  if (pass.problemCount === 0 && !pass.hasLeftOutCells) await links.checkHierarchy(pass);
+  if (pass.hasLeftOutCells) return checkRows(table, target, file, options);
   const leftOut = options.invalidFields === 'skip' ? [] : summary.leftOutWarnings();
   const warnings = [
     ...fileWarnings(file, options),

@@ -311,7 +311,10 @@ export class CheckedUnitOfWork implements UnitOfWork {
       const problem = await guardHierarchy(this.#changeSet, kind, stored?.Id, above);
       if (problem) throw recordError(kind, operation, `${kind}.${name} ${quote(above)} ${problem}.`);
     } catch (error) {
-      if (!(error instanceof ProvisioningError) || this.#connection.unknownFields !== 'ignore') throw error;
+      if (!(error instanceof ProvisioningError)) throw error;
+      const { unknownFields, invalidFields } = this.#connection;
+      const isFenced = error.reason.token === 'NOT_ALLOWED_FOR_CONNECTION';
+      if (unknownFields !== 'ignore' && (invalidFields !== 'skip' || isFenced)) throw error;
       this.notes.add(`${kind}.${name} was skipped: it must name a record inside the fence, and make no loop.`);
       delete patch[name];
     }

@@ -52,6 +52,9 @@ it('finds again the record that a row without a key made while its other columns
   const rows = 'Name,Type / Keyless,Partner';
   await load('Account', rows, { map: { Type: '' } });
   expect(await load('Account', rows)).toMatchObject({ created: 0, updated: 1 });
+  const others = `${rows} / Keyless,Customer / Keyless,Rival`;
+  expect(await load('Account', others)).toMatchObject({ created: 2, unchanged: 1 });
+  expect(await load('Account', others)).toMatchObject({ unchanged: 3 });
 });
 
 it('keeps the places of the columns that release 0.3 exported', async () => {

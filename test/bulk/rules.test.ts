@@ -36,11 +36,12 @@ it.each([
   'Name,AccountNumber,AnnualRevenue / A,1,1000001 / B,2,2000001 / C,3,3000001 / ?Summe,,6000004',
   'Name;AccountNumber;Przychód / A;1000;100 zł / B;1001;200 zł / ?Razem;;300 zł',
   'Industry,Name,AccountNumber,AnnualRevenue / Energy,A,1000,100 / ,B,1001,200 / ?Subtotal,Sum,,300 / Retail,C,1002,50',
-  'Type,Name,AccountNumber / Customer,A,1000 / ,B,1001 / ?Subtotal,Count,2 / Partner,C,1002 / ?Subtotal,Count,1',
 ])('totals are refused in %s', (text) => judged('Account', text));
 
 it.each([
   `${THREE} / !合計,2社,300`,
+  'Type,Name,AccountNumber / Customer,A,1000 / ,B,1001 / !Subtotal,Count,2 / Partner,C,1002 / !Subtotal,Count,1',
+  'Name,AccountNumber / A,1 / !Total,2 / C,3 / D,4',
   `${THREE} / !Итого,2,300`,
   'Name,AccountNumber,AnnualRevenue / A,K-1,100 / B,K-2,200 / !Summe,2,300',
   `${FULL} / !Total général,2,2,300,30`,
@@ -52,6 +53,7 @@ it.each([
 it.each([
   'Name,AccountNumber,NumberOfEmployees / A,10,20 / B,30,30 / C,40,50',
   `${THREE} / Globex,1002,300`,
+  'Name,AccountNumber,NumberOfEmployees,YearStarted / A,1001,10,1990 / B,1002,20,2001 / C,,30,2010',
   `${THREE} / Total,1002,300`,
   'Id,Name,AnnualRevenue / a1,A,100 / a2,B,200 / 2,Grand Total,300 / a4,Note:,',
   'Name,AccountNumber / A,000 / B,MARLOW / C,1002',

@@ -15,6 +15,7 @@ beforeAll(async () => {
   const connections = [
     { id: 'fenced', allow },
     { id: 'ignoring', allow, unknownFields: 'ignore' },
+    { id: 'skipping', allow, invalidFields: 'skip' },
     { id: 'no-grants', grantsFromIdp: false, defaults: { 'User.ProfileId': 'Portal User' } },
     { id: 'mapped', attributes: { 'User.Title': 'User.Suffix' } },
     { id: 'pushing', ...CUSTOMER, invalidFields: 'error' },
@@ -71,6 +72,11 @@ describe('a parent or a superior', () => {
     const reply = await signIn('ignoring', 'ignoring', attributes);
     expect([reply.user, reply.contact, reply.account].map(({ action }) => action)).toEqual(Array(3).fill('unchanged'));
     expect((await world.history(reply, 'ignoring')).notes).toEqual([expect.stringContaining('was skipped')]);
+  });
+
+  it('is skipped like any invalid field, unless it is outside the fence', async () => {
+    expect((await signIn('skipping', 'sk', { 'Account.ParentId': 'nowhere' })).account.action).toBe('unchanged');
+    expect((await signIn('skipping', 'sk', { 'Account.ParentId': 'theirs' })).error.code).toBe(101);
   });
 
   it('is stored if it is inside the fence, unless the IdP may grant nothing', async () => {

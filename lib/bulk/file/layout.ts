@@ -81,8 +81,8 @@ export async function readLayout(file: string, org: Org, kind: RecordKind, optio
   return { kind, sheet, columns, isExport: isExport(sheet, org, kind) };
 }
 
-/** The rules that refuse a row look only at these columns, since a file that loaded with the others unread must load. */
-export const isRuled = ({ field }: Column): boolean => field !== undefined && !field.wasUnknown;
+/** Whether release 0.3 read the column. Rules treat the others as unread, so that a file which loaded then still loads. */
+export const wasAlwaysRead = ({ field }: Column): boolean => field !== undefined && !field.wasUnknown;
 
 /** The trimmed cell of a field, which is empty if the file has no such column. */
 export function cellOf({ columns }: Layout, cells: readonly string[], name: string): string {

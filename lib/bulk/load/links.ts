@@ -18,7 +18,7 @@ export class Links {
   readonly #namedUsers = new Set<string>();
   /** The ID of each row's record → the ID of the record above it. */
   readonly #above = new Map<string, string | undefined>();
-  readonly #moved: { row: number; id: string; above: string }[] = [];
+  readonly #changed: { row: number; id: string; above: string }[] = [];
 
   constructor(table: Table, target: ImportTarget) {
     this.#table = table;
@@ -31,7 +31,7 @@ export class Links {
     const field = HIERARCHY_FIELDS[this.#target.kind] ?? '';
     const above = record[field] as string | undefined;
     this.#above.set(record.Id, above);
-    if (above && above !== stored?.[field]) this.#moved.push({ row, id: record.Id, above });
+    if (above && above !== stored?.[field]) this.#changed.push({ row, id: record.Id, above });
   }
 
   /** Owners and managers may be imported later, so one that is missing is only a warning. */
@@ -48,12 +48,12 @@ export class Links {
   async checkHierarchy(pass: Pass): Promise<void> {
     const { kind } = this.#target;
     const field = HIERARCHY_FIELDS[kind] ?? '';
-    const problems = await this.#readEach(this.#moved, (changeSet, { id, above }) => {
+    const problems = await this.#readEach(this.#changed, (changeSet, { id, above }) => {
       const read = async (Id: string): Promise<DirectoryRecord | undefined> =>
         this.#above.has(Id) ? { Id, [field]: this.#above.get(Id) } : changeSet.get(kind, Id);
       return hierarchyProblem(kind, id, above, read);
     });
-    for (const [index, { row, above }] of this.#moved.entries())
+    for (const [index, { row, above }] of this.#changed.entries())
       if (problems[index]) pass.refuse(row, new RowError(field, `It is ${quote(above)}, which ${problems[index]}.`));
   }
 

@@ -4,7 +4,8 @@ import type { DirectoryRecord, RecordKind } from '../../model/records.ts';
 import type { Org } from '../../model/settings.ts';
 import type { ChangeSet } from '../../provisioning/records/change-set.ts';
 import { recordsWithExternalId } from '../../provisioning/records/external-ids.ts';
-import { findField } from '../../provisioning/records/fields.ts';
+import { type Field, findField } from '../../provisioning/records/fields.ts';
+import { HIERARCHY_FIELDS } from '../../provisioning/records/hierarchy.ts';
 import { newId } from '../../provisioning/records/ids.ts';
 import {
   externalIdKeysOf,
@@ -41,14 +42,40 @@ const hasExternalId = (org: Org, kind: RecordKind, values: Values): boolean =>
 export const hasKey = (org: Org, kind: RecordKind, values: Values): boolean =>
   values.Id !== undefined || values[NATURAL_KEYS[kind].field] !== undefined || hasExternalId(org, kind, values);
 
-/** A row with nothing to match on gets its ID from its content, so that a second run finds it again. */
+function idFromContent(
+  org: Org,
+  kind: RecordKind,
+  values: Values,
+  counts: (field: Field | undefined) => boolean,
+): string {
+  const content = Object.entries(values).filter(([name]) => counts(findField(org, kind, name)));
+  return newId(kind, createHash('sha256').update(JSON.stringify(content.sort())).digest());
+}
+
+/**
+ * A row with nothing to match on gets its ID from its content, so that a second run finds it again. Its parent does not
+ * count, since the first run may have had to leave that out.
+ */
 export function idOf(org: Org, kind: RecordKind, values: Values): string | undefined {
   if (values.Id !== undefined) return String(values.Id);
   if (hasKey(org, kind, values)) return undefined;
-  // Release 0.3 made the ID without the columns that it did not know, and a file must go on finding its records.
-  const known = Object.entries(values).filter(([name]) => findField(org, kind, name)?.wasUnknown !== true);
-  const content = JSON.stringify(known.sort());
-  return newId(kind, createHash('sha256').update(content).digest());
+  return idFromContent(org, kind, values, (field) => !field || field.name !== HIERARCHY_FIELDS[kind]);
+}
+
+/** The record that release 0.3 made of a row without a key, from the columns that it read, unless the others differ. */
+async function madeByRelease03(
+  changeSet: ChangeSet,
+  org: Org,
+  kind: RecordKind,
+  values: Values,
+): Promise<DirectoryRecord | undefined> {
+  const record = await changeSet.get(
+    kind,
+    idFromContent(org, kind, values, (field) => !field?.wasUnknown),
+  );
+  const differs = ([name, value]: [string, unknown]): boolean =>
+    findField(org, kind, name)?.wasUnknown === true && (record?.[name] ?? value) !== value;
+  return Object.entries(values).some(differs) ? undefined : record;
 }
 
 function onlyRecord(field: string, records: readonly DirectoryRecord[]): DirectoryRecord | undefined {
@@ -92,7 +119,8 @@ export async function findStored(
   values: Values,
 ): Promise<DirectoryRecord | undefined> {
   const id = idOf(org, kind, values);
-  if (id !== undefined) return changeSet.get(kind, id);
+  if (values.Id !== undefined) return changeSet.get(kind, id);
+  if (id !== undefined) return (await changeSet.get(kind, id)) ?? madeByRelease03(changeSet, org, kind, values);
 
   const externalIds = externalIdKeysOf(kind, values, org.externalIds);
   for (const { field, value } of externalIds) {

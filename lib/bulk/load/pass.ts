@@ -21,8 +21,8 @@ export class Pass {
   readonly counts = { created: 0, updated: 0, unchanged: 0, skipped: 0 };
   readonly problems: RowProblem[] = [];
   problemCount = 0;
-  /** Whether a refused cell has been excused, so that the file must be checked again without it. */
-  hasExcused = false;
+  /** Whether a refused cell has been left out, so that the file must be checked again without it. */
+  hasLeftOutCells = false;
   readonly #file: RecordFile;
   readonly #phase: 'checking' | 'writing';
 
@@ -64,7 +64,7 @@ export class Pass {
   }
 
   refuse(row: number, { field, message: cause }: RowError): void {
-    if (this.#phase === 'checking' && this.#file.excuse(row, field, cause)) this.hasExcused = true;
+    if (this.#phase === 'checking' && this.#file.leaveOut(row, field, cause)) this.hasLeftOutCells = true;
     else this.report({ row, ...(field && { column: this.#file.headingOf(field) }), cause });
   }
 

@@ -5,7 +5,7 @@ import type { Field } from '../../provisioning/records/fields.ts';
 import { InvalidValue, parseValue } from '../../provisioning/records/values.ts';
 import { type Dialect, isPlaceholder, readCell } from '../cells/cells.ts';
 import { isMarker, isOptional, type LinkColumn } from '../file/columns.ts';
-import { isExportedRow, isRuled, type Layout, readLayout } from '../file/layout.ts';
+import { isExportedRow, type Layout, readLayout, wasAlwaysRead } from '../file/layout.ts';
 import type { ImportOptions, RowProblem } from '../file/options.ts';
 import type { Row } from '../file/sheet.ts';
 import { type Survey, surveyFile } from '../rules/survey.ts';
@@ -37,7 +37,7 @@ export class RecordFile {
   readonly #dialects: readonly Dialect[];
   readonly #skipsInvalid: boolean;
   /** `ROW FIELD` → why the check of the directory had that cell left out. */
-  readonly #excused = new Map<string, string>();
+  readonly #leftOut = new Map<string, string>();
 
   private constructor(org: Org, layout: Layout, survey: Survey, { dateOrder, decimal, invalidFields }: ImportOptions) {
     this.#skipsInvalid = invalidFields === 'skip';
@@ -70,14 +70,14 @@ export class RecordFile {
     return this.layout.columns.find(({ field }) => field?.name === name)?.heading ?? name;
   }
 
-  /** Has a row read without one cell from now on, if that cell is in a column that may refuse no row. */
-  excuse(row: number, name: string | undefined, cause: string): boolean {
+  /** Leaves a refused cell out of later readings of its row, if its field `wasUnknown`. It says whether it did. */
+  leaveOut(row: number, name: string | undefined, cause: string): boolean {
     const fills = (field: Field | LinkColumn): boolean =>
       field.name === name || ('link' in field && field.link.reference === name);
     const key = this.layout.columns
       .flatMap(({ field }) => (field?.wasUnknown && fills(field) ? `${row} ${field.name}` : []))
-      .find((candidate) => !this.#excused.has(candidate));
-    if (key) this.#excused.set(key, cause);
+      .find((candidate) => !this.#leftOut.has(candidate));
+    if (key) this.#leftOut.set(key, cause);
     return key !== undefined;
   }
 
@@ -104,7 +104,7 @@ export class RecordFile {
       const shown = quote(cells.filter((cell) => cell.trim() !== '').join(' | '));
       return `${doubt.cause} It has ${shown}. ${remedyFor(number)}`;
     }
-    const isShort = cells.length <= columns.findLastIndex(isRuled) && !this.survey.kept.has(number);
+    const isShort = cells.length <= columns.findLastIndex(wasAlwaysRead) && !this.survey.kept.has(number);
     if (!isShort && cells.slice(columns.length).every((cell) => cell.trim() === '')) return undefined;
     const hint = isShort
       ? `If it is whole, pass --keep-rows ${number}.`
@@ -134,9 +134,9 @@ export class RecordFile {
         placeholders.push(cell.trim());
         continue;
       }
-      const excuse = field.wasUnknown && this.#excused.get(`${number} ${field.name}`);
-      if (excuse) {
-        invalid.set(field, excuse);
+      const refusal = field.wasUnknown && this.#leftOut.get(`${number} ${field.name}`);
+      if (refusal) {
+        invalid.set(field, refusal);
         continue;
       }
       try {

@@ -1,6 +1,6 @@
 import { isPlaceholder } from '../cells/cells.ts';
 import { isNumeric, roughNumber } from '../cells/numbers.ts';
-import { type Column, cellOf, isExportedRow, keyOf, type Layout } from '../file/layout.ts';
+import { type Column, cellOf, isExportedRow, keyOf, type Layout, wasAlwaysRead } from '../file/layout.ts';
 import type { Row } from '../file/sheet.ts';
 
 /** Finds the rows that a report adds to its records: its footer, its notes and its totals. */
@@ -42,14 +42,14 @@ const MAX_FIGURE_COLUMNS = 10;
 /** The columns that a report could add up: the numeric fields, and then those that are not read. */
 export function figureColumns({ columns }: Layout): number[] {
   const numeric = columns.flatMap(({ field }, index) => (field && isNumeric(field) ? index : []));
-  const unread = columns.flatMap(({ field }, index) => (field ? [] : index));
+  const unread = columns.flatMap((column, index) => (wasAlwaysRead(column) ? [] : index));
   return [...numeric, ...unread].slice(0, MAX_FIGURE_COLUMNS);
 }
 
 /** In a column that is not read, a single digit is more likely a flag or a code than an amount. */
 function figureIn(column: Column | undefined, cell: string): number {
   const figure = roughNumber(cell) || 0;
-  return column?.field || Math.abs(figure) >= 10 ? figure : 0;
+  return (column && wasAlwaysRead(column)) || Math.abs(figure) >= 10 ? figure : 0;
 }
 
 export function outlineOf(layout: Layout, summed: readonly number[], row: Row): Outline {
@@ -160,7 +160,7 @@ const GROUP_TOTAL = / total$/i;
 const TOTAL_ALONE = /^(grand |sub-?)?totals?($|:| \(\d| \d+$)/i;
 
 const IS_TOTAL = strong('It looks like a row of totals: it has no key of its own, and adds up other rows or says so.');
-const MAY_BE_TOTAL = weak('It may be a row of totals: its figures are the sums of other rows.');
+const MAY_BE_TOTAL = weak('It may be a row of totals: its figures are the sum or the count of other rows.');
 
 /** The running totals of some rows. Totals are found by their arithmetic, so the report's language does not matter. */
 class Totals {
@@ -199,21 +199,22 @@ class Totals {
 /** A row with a key is a record, unless that key is a report's figure too, as the 2 in `2,Grand Total,300` is. */
 function judgeKeyed(row: Outline, others: Totals): Doubt | undefined {
   const isCount = others.rows > 0 && row.keyNumber === others.rows;
-  if (!TOTAL_ALONE.test(row.label)) return isCount && others.areSummedBy(row) ? MAY_BE_TOTAL : undefined;
-  return isCount || (row.keyNumber === others.keySum && others.areSummedBy(row)) ? IS_TOTAL : undefined;
+  const saysTotal = TOTAL_ALONE.test(row.label);
+  const addsUp = others.areSummedBy(row);
+  if (saysTotal && addsUp && (isCount || row.keyNumber === others.keySum)) return IS_TOTAL;
+  return isCount && (saysTotal || addsUp) ? MAY_BE_TOTAL : undefined;
 }
 
-/** Firms add up by chance, so a sum is sure only if the row says Total, or has no more than a label among keyed rows. */
+/** Firms add up by chance, so a row that does not say Total needs three more signs for a refusal, and two for a warning. */
 function judgeKeyless(row: Outline, others: Totals): Doubt | undefined {
   const hasOneText = row.texts <= 1;
   if (TOTAL_ALONE.test(row.label))
     return (hasOneText && row.filled > 1) || others.areSummedBy(row) ? IS_TOTAL : undefined;
   if (!others.areSummedBy(row)) return undefined;
   const haveKeys = others.keyedRows > others.rows / 2;
-  const areSeveral = others.haveSeveralFiguresFor(row);
-  if (hasOneText && (GROUP_TOTAL.test(row.label) || (haveKeys && areSeveral))) return IS_TOTAL;
-  // Any two of those three signs are worth a warning.
-  return [hasOneText, haveKeys, areSeveral].filter(Boolean).length >= 2 ? MAY_BE_TOTAL : undefined;
+  const signs = [hasOneText, haveKeys, others.haveSeveralFiguresFor(row)].filter(Boolean).length;
+  if (signs === 3 || (hasOneText && GROUP_TOTAL.test(row.label))) return IS_TOTAL;
+  return signs === 2 ? MAY_BE_TOTAL : undefined;
 }
 
 function judge(row: Outline, others: Totals): Doubt | undefined {

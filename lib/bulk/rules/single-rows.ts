@@ -1,7 +1,7 @@
 import { quote, sameText } from '../../base/text.ts';
 import { readFlag } from '../cells/cells.ts';
 import { simplify } from '../file/columns.ts';
-import { cellOf, isRuled, type Layout } from '../file/layout.ts';
+import { cellOf, type Layout, wasAlwaysRead } from '../file/layout.ts';
 import { type Doubt, strong, weak } from './report-rows.ts';
 
 /** The rules that look at one row alone. */
@@ -44,7 +44,7 @@ export function reasonToSkip(layout: Layout, cells: readonly string[]): SkipReas
 export function doubtAbout(layout: Layout, cells: readonly string[]): Doubt | undefined {
   const cell = (name: string): string => cellOf(layout, cells, name);
   const read = layout.columns.flatMap((column, index) =>
-    column.field && isRuled(column) ? { field: column.field, text: cells[index] ?? '' } : [],
+    column.field && wasAlwaysRead(column) ? { field: column.field, text: cells[index] ?? '' } : [],
   );
   const headings = read.filter(({ field, text }) => simplify(text).endsWith(simplify(field.name)));
   if (headings.length > Math.max(1, read.length / 2)) return strong('It looks like another row of headings.');

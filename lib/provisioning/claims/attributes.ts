@@ -45,7 +45,9 @@ function salesforceNames(org: CustomFields, connection: ConnectionSettings, asse
     const parts = splitFieldPath(localName(name));
     if (!parts || (connection.provisioning === 'user' && parts.kind !== 'User')) continue;
     const field = findField(org, parts.kind, parts.name);
-    if (!idpMayName(connection, field) || (field?.wasUnknown && configured.has(name))) continue;
+    if (!idpMayName(connection, field)) continue;
+    // A mapping could read such an attribute while it named no field, and its value need not fit the field.
+    if (field?.wasUnknown && configured.has(name)) continue;
     if (field) byPath.set(pathOf(field), [...(byPath.get(pathOf(field)) ?? []), ...values]);
     else if (connection.unknownFields === 'error' && !configured.has(name)) throw unknownField(parts.kind, parts.name);
   }

@@ -57,6 +57,7 @@ export class SentFields {
     return !isBlank(this.#sent[kind][name]) || !isBlank(this.#defaults[kind][name]);
   }
 
+  /** Whether any value was sent for the record. One that `unknownFields: ignore` used to skip must not cause error 36. */
   has(kind: RecordKind): boolean {
     return Object.entries(this.forUpdate(kind)).some(
       ([name, value]) => !isBlank(value) && !wasUnknown(`${kind}.${name}`),

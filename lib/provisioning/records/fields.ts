@@ -33,8 +33,8 @@ export interface Field {
   readonly target?: RecordKind;
   readonly isExternalId?: boolean;
   /**
-   * Release 0.3 did not know the field. An import, SCIM and a connection that ignores unknown fields skipped its
-   * values then, so they must not refuse a bad one now.
+   * Release 0.3 did not know the field. Whatever worked then must go on working, and each reader of this mark says how.
+   * Chiefly, input that skipped the field's values is not refused over a bad one.
    */
   readonly wasUnknown?: boolean;
 }

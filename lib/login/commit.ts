@@ -17,7 +17,7 @@ import { type LoginRecord, loginIdOf, newLoginRecord, readLogin, stageLogin } fr
 import { consumeRequest, readRequest } from '../store/logins/requests.ts';
 import { openChangeSet, stageChangeSet, stageLastLogin } from '../store/records/directory.ts';
 import { readGroups, stageGroups, usesGroups } from '../store/records/groups.ts';
-import { hasMoved } from '../store/records/moves.ts';
+import { readUserMove } from '../store/records/moves.ts';
 import { readConnectionEpoch } from '../store/sessions/connection-epoch.ts';
 import { stageSession } from '../store/sessions/sessions.ts';
 import { atomically, type Transaction } from '../store/table/transaction.ts';
@@ -111,7 +111,7 @@ async function readContext(
     Promise.all([
       usesGroups(connection) && readGroups(transaction, { org: connection.org, userId }, connection.id),
       pushedGroupsReader(transaction, connection)({ Id: userId }),
-      hasMoved(transaction, connection, userId),
+      readUserMove(transaction, connection, userId),
     ]);
   // Only the first three results are used here. The other reads are cached for the steps that repeat them.
   const [org, earlier, storedRequest] = await Promise.all([

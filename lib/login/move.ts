@@ -4,7 +4,7 @@ import type { MoveSource } from '../provisioning/relink.ts';
 import { stageRelinks } from '../store/audit/record-changes.ts';
 import { readCustomer } from '../store/config/customers.ts';
 import { servedEntry } from '../store/config/entries.ts';
-import { hasMoved, stageMove } from '../store/records/moves.ts';
+import { readUserMove, stageMove } from '../store/records/moves.ts';
 import type { Transaction } from '../store/table/transaction.ts';
 
 /** A login's part in its connection's move. On a connection without one, these read and write nothing. */
@@ -12,7 +12,7 @@ import type { Transaction } from '../store/table/transaction.ts';
 export function moveSource(transaction: Transaction, connection: Connection, now: Date): MoveSource {
   return {
     now,
-    hasMoved: (userId) => hasMoved(transaction, connection, userId),
+    ofUser: (id) => readUserMove(transaction, connection, id),
     async customerScopes() {
       const customer =
         connection.customer === undefined ? undefined : await readCustomer(transaction, connection.customer);
@@ -35,7 +35,7 @@ export async function stageLoginsMove(
   const isRelinked = changes.some(
     ({ field }) => field === 'User.FederationIdentifier' || field === 'User.IdentityScope',
   );
-  const counts = user.action !== 'created' && (isRelinked || connection.move.changedIdp === true);
+  const counts = user.action !== 'created' && (isRelinked || connection.move.hasFormerIds === true);
   await Promise.all([
     active && stageMove(transaction, connection, user.id, { counts }),
     stageRelinks(transaction, loginId),

@@ -10,6 +10,14 @@ import type { Connection, ConnectionSettings, Move } from './settings.ts';
 
 type State = Pick<EntryState, 'value' | 'formerTrust' | 'formerMove'> | undefined;
 
+/** Where one user stands in a connection's move. */
+export interface UserMove {
+  /** They have signed in or been relinked since the move began, so nobody can take them over. */
+  readonly hasMoved: boolean;
+  /** That was with the attribute that identifies people now, so their federation ID is not a former one. */
+  readonly hasCurrentId: boolean;
+}
+
 export const MAX_RELINK_DAYS = 180;
 /** How long relinking lasts after a set-up link has turned it on. */
 export const LINK_RELINK_DAYS = 30;
@@ -41,7 +49,9 @@ function moveAfter(before: State, next: Connection, now: Date): Move | undefined
   if (next.draft || !relinksAt(next, now)) return earlier;
   const idp = idpFingerprint(next);
   const others = [earlier?.idp, isSameHome ? fingerprint(former) : undefined].filter((one) => one && one !== idp);
-  return earlier?.changedIdp || others.length > 0 ? { idp, changedIdp: true } : { idp };
+  const old = before?.value;
+  const hasNewAttribute = isSameHome && isConnection(old) && old.federationId.attribute !== next.federationId.attribute;
+  return earlier?.hasFormerIds || others.length > 0 || hasNewAttribute ? { idp, hasFormerIds: true } : { idp };
 }
 
 const moveIn = (state: State): Move | undefined => (isConnection(state?.value) ? state.value.move : state?.formerMove);

@@ -175,8 +175,8 @@ export interface Connection extends ConnectionSettings {
 export interface Move {
   /** The fingerprint of the IdP for which the setting was last in force. */
   readonly idp: string;
-  /** Users who have not moved may have the federation IDs of an earlier IdP. */
-  readonly changedIdp?: true;
+  /** Users who have not moved may have federation IDs from an earlier IdP, or from another of its attributes. */
+  readonly hasFormerIds?: true;
 }
 
 export interface MetadataSource {

@@ -14,7 +14,7 @@ import type { LoginFields } from './handlers/handler.ts';
 import { type Outcome, outcomeOf } from './outcome.ts';
 import type { ChangeSet } from './records/change-set.ts';
 import { uniqueKey } from './records/unique-keys.ts';
-import { findUserToRelink, freeFederationId, isNamesake, type MoveSource, takeOver } from './relink.ts';
+import { findUserToRelink, freeFederationId, holdsFormerId, type MoveSource, takeOver } from './relink.ts';
 import { checkPushed, findPushedUser } from './scim-managed.ts';
 import { stepsOf } from './standard-steps.ts';
 import { CheckedUnitOfWork } from './unit-of-work.ts';
@@ -76,7 +76,7 @@ async function findPerson(
     (await findFederatedUser(changeSet, connection, federationId)) ??
     (await findPushedUser(changeSet, connection, federationId));
   const login = connection.move && move && { changeSet, org, connection, assertion, federationId, move };
-  if (!login || (found && !(await isNamesake(login, found)))) {
+  if (!login || (found && !(await holdsFormerId(login, found)))) {
     trace.userId = found?.Id;
     return found;
   }

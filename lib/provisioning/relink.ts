@@ -2,7 +2,7 @@ import { sameEmail } from '../base/domains.ts';
 import { quote } from '../base/text.ts';
 import { mayReach } from '../model/access.ts';
 import type { VerifiedAssertion } from '../model/assertion.ts';
-import { relinksAt } from '../model/move.ts';
+import { relinksAt, type UserMove } from '../model/move.ts';
 import { canSignIn, patched, type User } from '../model/records.ts';
 import type { Connection, ConnectionSettings, Org } from '../model/settings.ts';
 import { namedFields } from './claims/attributes.ts';
@@ -19,7 +19,7 @@ import { CheckedUnitOfWork } from './unit-of-work.ts';
 /** What the store knows of a connection's move. */
 export interface MoveSource {
   readonly now: Date;
-  hasMoved(userId: string): Promise<boolean>;
+  ofUser(id: string): Promise<UserMove>;
   /** The identity scopes of all the connections of this connection's customer. */
   customerScopes(): Promise<readonly string[]>;
 }
@@ -34,7 +34,7 @@ interface Login {
 }
 
 /** A login, with the emails that the IdP sent as such, and the users whom the first of them leads to. */
-interface Claim extends Login {
+interface Facts extends Login {
   readonly emails: readonly string[];
   readonly users: readonly User[];
   /** The first of `users`. Only the conditions after the one that counts them may use it. */
@@ -42,12 +42,12 @@ interface Claim extends Login {
 }
 
 interface Condition {
-  readonly holds: (claim: Claim) => boolean | Promise<boolean>;
+  readonly holds: (facts: Facts) => boolean | Promise<boolean>;
   /** What the login's history says if the condition does not hold. */
   readonly otherwise: string;
 }
 
-const isInScope = ({ connection, user }: Claim): boolean => mayReach(connection, { user });
+const isInScope = ({ connection, user }: Facts): boolean => mayReach(connection, { user });
 
 /** A login with an unknown federation ID takes a user over only if all of these hold. */
 export const RELINK_CONDITIONS: readonly Condition[] = [
@@ -76,29 +76,29 @@ export const RELINK_CONDITIONS: readonly Condition[] = [
     otherwise: "the email's user is outside the fence",
   },
   {
-    holds: async (claim) => isInScope(claim) || isUnlinked(claim.user) || (await isOfCustomer(claim)),
+    holds: async (facts) => isInScope(facts) || isUnlinked(facts.user) || (await isOfCustomer(facts)),
     otherwise: "the email's user belongs to a connection that is not this customer's",
   },
   {
-    holds: (claim) => isInScope(claim) || findProfile(claim.org, claim.user.ProfileId)?.internal === false,
+    holds: (facts) => isInScope(facts) || findProfile(facts.org, facts.user.ProfileId)?.internal === false,
     otherwise: "the email's user has an internal profile",
   },
   {
-    holds: (claim) => isInScope(claim) || !claim.user.ScimStatus,
+    holds: (facts) => isInScope(facts) || !facts.user.ScimStatus,
     otherwise: "another connection's SCIM manages the email's user",
   },
   {
-    holds: async ({ move, user }) => !(await move.hasMoved(user.Id)),
+    holds: async ({ move, user }) => !(await move.ofUser(user.Id)).hasMoved,
     otherwise: "the email's user has already signed in or been relinked, and each user moves once",
   },
 ];
 
 const isUnlinked = (user: User): boolean => !user.IdentityScope && !user.FederationIdentifier;
 
-const isOfCustomer = async ({ move, user }: Claim): Promise<boolean> =>
+const isOfCustomer = async ({ move, user }: Facts): Promise<boolean> =>
   user.IdentityScope !== undefined && (await move.customerScopes()).includes(user.IdentityScope);
 
-function isInsideFence({ changeSet, org, connection, federationId, user }: Claim): Promise<boolean> {
+function isInsideFence({ changeSet, org, connection, federationId, user }: Facts): Promise<boolean> {
   return new CheckedUnitOfWork(changeSet, org, connection, federationId).admit(user).then(
     () => true,
     (error) => (error instanceof ProvisioningError ? false : Promise.reject(error)),
@@ -131,10 +131,10 @@ export async function findUserToRelink(login: Login): Promise<{ user?: User; why
   const emails = sent.guessed ? [] : sent.emails;
   const [email] = emails;
   const users = email && isEmail(email) ? await usersWithEmail(login.changeSet, email) : [];
-  const claim = { ...login, emails, users, user: users[0] as User };
+  const facts = { ...login, emails, users, user: users[0] as User };
   for (const { holds, otherwise } of RELINK_CONDITIONS)
-    if (!(await holds(claim))) return { whyNot: `Nobody was relinked by email: ${otherwise}.` };
-  return { user: claim.user };
+    if (!(await holds(facts))) return { whyNot: `Nobody was relinked by email: ${otherwise}.` };
+  return { user: facts.user };
 }
 
 /** A user with another identity. One IdP's pushes say nothing about them at another, so a new scope ends SCIM's part. */
@@ -160,8 +160,8 @@ export async function takeOver({ changeSet, org, connection, federationId }: Log
 }
 
 /** Whether a user has the login's federation ID only by chance, from an earlier IdP that gave it to somebody else. */
-export async function isNamesake(login: Login, user: User): Promise<boolean> {
-  if (!login.connection.move?.changedIdp || (await login.move.hasMoved(user.Id))) return false;
+export async function holdsFormerId(login: Login, user: User): Promise<boolean> {
+  if (!login.connection.move?.hasFormerIds || (await login.move.ofUser(user.Id)).hasCurrentId) return false;
   const contact = await login.changeSet.get('Contact', user.ContactId);
   const stored = [user.Email, user.Username, contact?.Email].filter((email) => email !== undefined);
   const sent = login.assertion.unverifiedEmail ? [] : emailsIn(login).emails;
@@ -169,12 +169,12 @@ export async function isNamesake(login: Login, user: User): Promise<boolean> {
 }
 
 /** Takes an earlier IdP's federation ID from a user, who can still move by email. SCIM would only send it again. */
-export async function freeFederationId({ changeSet, federationId }: Login, namesake: User): Promise<void> {
-  if (namesake.ScimStatus)
+export async function freeFederationId({ changeSet, federationId }: Login, holder: User): Promise<void> {
+  if (holder.ScimStatus)
     throw new ProvisioningError(
       'MISMATCH_FEDERATION_ID',
       `A user with another email has the federation ID ${quote(federationId)}, perhaps from the former IdP.`,
-      `SCIM manages that user, ${namesake.Id}. Give them their federation ID at this IdP with "user relink", even if it is the same.`,
+      `SCIM manages that user, ${holder.Id}. Give them their federation ID at this IdP with "user relink", even if it is the same.`,
     );
-  await changeSet.put('User', patched(namesake, { FederationIdentifier: null }));
+  await changeSet.put('User', patched(holder, { FederationIdentifier: null }));
 }

@@ -82,7 +82,7 @@ export async function findPushedUser(
   );
   const leaver = users.find((user) => !user.IsActive);
   if (leaver) throw inactiveInScim(leaver);
-  if (connection.scim?.federationId === 'externalId') return linkByExternalId(changeSet, users, federationId);
+  if (connection.scim?.federationId === 'externalId') return takeExternalId(changeSet, users, federationId);
   const isRespelled = (user: User): boolean =>
     byUserName && [user.FederationIdentifier, user.ScimUserName].every((name) => sameText(name ?? '', federationId));
   const user = users.find(isRespelled);
@@ -96,7 +96,7 @@ export async function findPushedUser(
 }
 
 /** Someone who was pushed while the connection linked by `userName` still has that as their federation ID. */
-async function linkByExternalId(
+async function takeExternalId(
   changeSet: ChangeSet,
   [user, ...others]: readonly User[],
   externalId: string,

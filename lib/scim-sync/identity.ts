@@ -175,7 +175,7 @@ export async function readPost(
   const email = emailOf(resource);
   // After a change of IdP, the user who has this federation ID may have got it from the former one.
   const isThem = (user: User): boolean =>
-    !connection.move?.changedIdp ||
+    !connection.move?.hasFormerIds ||
     [user.Email, user.Username].some((theirs) => [email ?? '', userName].some((sent) => sameEmail(theirs, sent)));
   return {
     connection,

@@ -1,4 +1,4 @@
-import { mayChoose } from '../config/setup-progress.ts';
+import { mayChoose, mayRelink } from '../config/setup-progress.ts';
 import type { AdminIdentity } from '../model/admin-identity.ts';
 import { changesIdentifiers } from '../model/move.ts';
 import { NAME_ID } from '../provisioning/claims/attributes.ts';
@@ -30,19 +30,29 @@ export const testFoundUser = ({ testSignIn }: Setup): boolean =>
 /** The attributes of the latest test that could identify people, beside the IdP's usual identifier. */
 export const identifierNames = (setup: Setup): string[] => attributeNames(setup).filter((name) => name !== NAME_ID);
 
+/** A new identifier could give people one another's users, so on a live connection the operator must have allowed it. */
+export const mayChooseIdentifier = (setup: Setup): boolean =>
+  mayChoose(setup, 'attribute') &&
+  (setup.live.draft === true || setup.link.existingUsers === 'keep' || mayRelink(setup.link, setup.edit));
+
+const notYours = (): SetupProblem => new SetupProblem('This link cannot change that. Ask support.');
+
 function choose(setup: Setup, key: keyof AdminIdentity, value: string): Promise<void> {
-  if (!mayChoose(setup, key)) throw new SetupProblem('Support has set this for you. Ask them to change it.');
   return changeEdit(setup, ({ identity }) => ({ identity: { ...identity, [key]: value } }));
 }
 
 /** Chooses the attribute that identifies people. An empty name is the IdP's usual identifier. */
 export function chooseIdentifier(setup: Setup, name: string): Promise<void> {
+  if (!mayChooseIdentifier(setup)) throw notYours();
   if (name && name !== setup.candidate.federationId.attribute && !identifierNames(setup).includes(name))
     throw new SetupProblem('Pick one of the attributes that the latest test brought.', 'identifier');
   return choose(setup, 'attribute', name);
 }
 
-export const linkByExternalId = (setup: Setup): Promise<void> => choose(setup, 'scimLink', 'externalId');
+export function linkByExternalId(setup: Setup): Promise<void> {
+  if (!mayChoose(setup, 'scimLink')) throw notYours();
+  return choose(setup, 'scimLink', 'externalId');
+}
 
 /** Whether the latest test or a recent refusal brought an identifier that SCIM has pushed only as an `externalId`. */
 export async function signsInByExternalId(setup: Setup): Promise<boolean> {

@@ -236,6 +236,20 @@ describe("after a change of IdP, a former federation ID counts only with the use
     expect((await world.signIn(as('1002', 'bob'))).error.token).toBe('INVALID_ISSUER');
   });
 
+  it('and after a change of the attribute that identifies people, also for those who have moved', async () => {
+    const { world, ids } = await moved(MOVING, 'ann', 'bob');
+    await world.signIn(as('1001', 'ann'));
+    await world.configure({ connection: { ...MOVING, federationId: { attribute: 'number' } } });
+    expect(idOf(await world.signIn(as('x', 'bob', { number: '1001' })))).toBe(ids.bob);
+  });
+
+  it('but not for people who arrive after a further change that keeps the IDs', async () => {
+    const { world } = await moved(CHANGED, 'ann');
+    await world.configure({ connection: { ...BEFORE, idp: { ...IDP, entityId: 'urn:third' } } });
+    const { user: zoe } = await world.signIn(as('z', 'zoe'), { issuer: 'urn:third' });
+    expect(idOf(await world.signIn(as('z', 'married'), { issuer: 'urn:third' }))).toBe(zoe.id);
+  });
+
   it('in SCIM too', async () => {
     const { world, ids } = await moved({ ...CHANGED, scim: { federationId: 'externalId' } }, 'ann', 'bob');
     const scim = await scimClient(world);

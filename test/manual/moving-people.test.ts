@@ -1,3 +1,4 @@
+import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { expect, it } from 'vitest';
 import { parse } from 'yaml';
@@ -8,7 +9,9 @@ import { newWorld } from '../support/index.ts';
 import { authnRequestIn, authorize, parametersOf, redeem, userinfo, WEB } from '../support/oidc.ts';
 import { CUSTOMER } from '../support/scim.ts';
 
-const page = readFileSync(new URL('../../docs/moving-from-cognito.md', import.meta.url), 'utf8');
+const read = (name) => readFileSync(new URL(`../../docs/${name}`, import.meta.url), 'utf8');
+const page = read('moving-from-cognito.md');
+const [, rename] = /^rename='(.*)'$/m.exec(read('changing-idp.md'));
 const block = (language) => new RegExp(`\`\`\`${language}\\n(.*?)\`\`\``, 's').exec(page)[1];
 const load = (world, kind, text) => importText(world.directory, kind, text);
 const allowing = (...emailDomains) => ({ ...CUSTOMER, allow: { emailDomains, accountNumbers: ['42'] } });
@@ -48,12 +51,14 @@ it('the steps for a new domain lock nobody out, whatever their federation ID is'
     return ids;
   };
   const before = await signInAll('old.example');
+  await world.seed({ Contact: { Id: 'other', LastName: 'Other', Email: 'cy@old.example.org' } });
 
   await world.configure({ connection: allowing('old.example', 'new.example') });
   for (const kind of ['Contact', 'User']) {
     const exported = await exportText(world.directory, kind);
-    await load(world, kind, exported.replaceAll('@old.example', '@new.example'));
+    await load(world, kind, execFileSync('perl', ['-ne', rename], { input: exported }));
   }
   await world.configure({ connection: allowing('new.example') });
   expect(await signInAll('new.example')).toEqual(before);
+  expect(await world.directory.find('Contact', 'cy@old.example.org')).toHaveLength(1);
 });

@@ -53,6 +53,10 @@ it('a link with relink changes the IdP once, says what that means, and sets a da
   expect((await admin.get('live')).text).toContain('Everything is live');
   expect((await signIn(person('2001'), 'urn:second')).user.id).toBe(ada);
   expect((await admin.giveIdp(other('urn:third'))).text).toContain('Ask support for a link');
+
+  await world.configuration.patch('connection', 'north', { relinkByEmailUntil: null });
+  await deploy(world, file, file);
+  expect((await world.configuration.status('north')).relink).toBeUndefined();
 });
 
 it('with keep, the admin chooses the claim that identifies people at an OpenID Connect IdP', async () => {
@@ -82,7 +86,13 @@ it("leaves the operator's identifier alone", async () => {
   const world = await newWorld({ clients: [WEB] });
   const admin = await newAdmin(world, 'north', 'tested', { federationId: { attribute: 'mail' } });
   expect((await admin.get('test')).text).not.toContain('Choose what identifies');
-  expect((await admin.post('test', 'identify', { identifier: 'sn' })).text).toContain('Support has set this');
+  expect((await admin.post('test', 'identify', { identifier: 'sn' })).text).toContain('cannot change that');
+});
+
+it('lets no plain link change the identifier of a live connection', async () => {
+  const { admin } = await liveCustomer();
+  expect((await admin.test(person('ada@north.example'))).text).not.toContain('Choose what identifies');
+  expect((await admin.post('test', 'identify', { identifier: 'sn' })).text).toContain('cannot change that');
 });
 
 it('notices that pushed people sign in by their externalId, and the choice covers them all', async () => {

@@ -6,6 +6,7 @@ import {
   identifierNames,
   linkByExternalId,
   MAX_USERS_COUNTED,
+  mayChooseIdentifier,
   signsInByExternalId,
   testFoundUser,
   usersAtStake,
@@ -21,7 +22,7 @@ export const moveActions: Readonly<Record<string, Action>> = {
 
 export function identifierChoice(view: View, isNeeded: boolean): Content {
   const { setup } = view;
-  if (!mayChoose(setup, 'attribute')) return undefined;
+  if (!mayChooseIdentifier(setup)) return undefined;
   const content = html`<p class="hint">Keep the usual one, unless your people were known by something else at your former provider, such as their email. Pick nothing that people can change themselves.</p>
 <label for="identifier">Identify people by</label><select id="identifier" name="identifier"${invalidIf(view, 'identifier')}>
 <option value="">Your provider's usual identifier</option>${attributeOptions(identifierNames(setup), setup.candidate.federationId.attribute)}</select>

@@ -1,4 +1,4 @@
-import { idpFingerprint } from '../../model/move.ts';
+import { idpFingerprint, type UserMove } from '../../model/move.ts';
 import type { Connection } from '../../model/settings.ts';
 import { ITEMS } from '../catalogue.ts';
 import { digest, type ItemKey } from '../table/items.ts';
@@ -13,10 +13,15 @@ const moveKey = ({ org, id }: Connection, userId: string): ItemKey =>
 const countHash = ({ org, identityScope, id, move }: Connection): string =>
   digest(org, identityScope, id, move?.idp ?? '');
 
-/** Whether the user has signed in or been relinked on the connection since its move began. */
-export async function hasMoved(transaction: Transaction, connection: Connection, userId: string): Promise<boolean> {
-  const { move } = connection;
-  return move !== undefined && (await transaction.get(moveKey(connection, userId)))?.idp === move.idp;
+/** A user's move counts for the IdP of the connection's move, and for one that has since taken over its federation IDs. */
+export async function readUserMove(
+  transaction: Transaction,
+  connection: Connection,
+  userId: string,
+): Promise<UserMove> {
+  const item = connection.move && (await transaction.get(moveKey(connection, userId)));
+  const hasMoved = item !== undefined && (item.idp === connection.move?.idp || item.idp === idpFingerprint(connection));
+  return { hasMoved, hasCurrentId: hasMoved && item.attribute === connection.federationId.attribute };
 }
 
 /**
@@ -29,13 +34,16 @@ export async function stageMove(
   userId: string,
   { counts }: { counts: boolean },
 ): Promise<void> {
-  const { move } = connection;
-  // A login at any other IdP says nothing of the user's federation ID at the move's.
-  if (move?.idp !== idpFingerprint(connection)) return;
+  if (!connection.move) return;
+  const { hasMoved, hasCurrentId } = await readUserMove(transaction, connection, userId);
+  if (hasCurrentId) return;
+  transaction.put(moveKey(connection, userId), {
+    idp: idpFingerprint(connection),
+    attribute: connection.federationId.attribute,
+  });
+  if (!counts || hasMoved) return;
   const countKey = ITEMS.moveCount.key({ hash: countHash(connection), shard: digest(userId).charAt(0) });
-  if (await hasMoved(transaction, connection, userId)) return;
-  transaction.put(moveKey(connection, userId), { idp: move.idp });
-  if (counts) transaction.put(countKey, { count: Number((await transaction.get(countKey))?.count ?? 0) + 1 });
+  transaction.put(countKey, { count: Number((await transaction.get(countKey))?.count ?? 0) + 1 });
 }
 
 export async function countMoved(table: Table, connection: Connection): Promise<number> {

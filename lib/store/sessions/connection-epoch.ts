@@ -57,7 +57,7 @@ export async function planConnectionEpoch(
   const hasMoved = homeOf(before) !== home;
   const ends = before?.enabled && (!after?.enabled || hasMoved);
   const move =
-    after?.enabled && after.move?.changedIdp && after.move.idp !== before?.move?.idp ? after.move : undefined;
+    after?.enabled && after.move?.hasFormerIds && after.move.idp !== before?.move?.idp ? after.move : undefined;
   const newIdp = move && { fingerprint: move.idp, until: Date.now() + CACHES_EXPIRE_MS };
   if (!ends && !newIdp && (before?.enabled || !after?.enabled)) return undefined;
   const connectionEpoch = await readConnectionEpoch(transaction, connection);

@@ -73,12 +73,12 @@ const needsAccount = ({ claims = {} }: Client, { allow }: Connection): boolean =
 /** Applies the fence as a returning login does, so that a session does not outlast a change of the `allow` lists. */
 export function isInsideFence(
   org: Org,
-  { allow }: Connection,
+  { allow, fromCustomer }: Connection,
   user: User,
   contact: Contact | undefined,
   account: Account | undefined,
 ): boolean {
-  const fence = new Fence(org, allow);
+  const fence = new Fence(org, allow, fromCustomer);
   const passes = unlessRefused(() => {
     fence.user(user);
     if (contact) fence.contact(contact, account);

@@ -3,7 +3,8 @@ import { cpSync, existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, wri
 import { tmpdir } from 'node:os';
 import { delimiter, join } from 'node:path';
 import { promisify } from 'node:util';
-import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
+import { startBroker } from '../../lib/testing.ts';
 import { fileOf } from '../manual/snippets.ts';
 import { ROOT } from '../support/cli.ts';
 
@@ -24,7 +25,7 @@ function registryHosts() {
 const env = {
   ...Object.fromEntries(
     Object.entries(process.env).filter(
-      ([name]) => !/^npm_(package|lifecycle|config_(local_prefix|allow_scripts))|^NODE(_ENV)?$/.test(name),
+      ([name]) => !/^npm_(package|lifecycle|config_(local_prefix|allow_scripts))|^NODE(_ENV)?$|^VITEST/.test(name),
     ),
   ),
   PATH: process.env.PATH.split(delimiter)
@@ -57,11 +58,13 @@ it('a fresh checkout synthesizes without credentials', { timeout: LONG }, async 
   expect(await sh(checkout, 'npx cdk synth')).toContain('AWS::DynamoDB::Table');
 });
 
+const cdkApp = mkdtempSync(join(folder, 'cdk-app-'));
+
 it('the construct synthesizes in an empty CDK app, by the commands and files of the manual', {
   timeout: LONG,
 }, async () => {
   const [section] = /^## In your own CDK app\n.*?^## /ms.exec(readFileSync(join(ROOT, 'docs/deploying.md'), 'utf8'));
-  const project = mkdtempSync(join(folder, 'cdk-app-'));
+  const project = cdkApp;
   await sh(project, `cp ${folder}/*.tgz .`);
   for (const [, language, text] of section.matchAll(/^```(\w+)\n(.*?)^```$/gms)) {
     if (language === 'sh') await sh(project, `set -e\n${text}`);
@@ -71,6 +74,33 @@ it('the construct synthesizes in an empty CDK app, by the commands and files of 
   const template = readFileSync(join(project, /`(cdk\.out\/\S+)`/.exec(section)[1]), 'utf8');
   expect(template).toContain('AWS::DynamoDB::Table');
   expect(template).toContain('https://app.example.com/callback');
+});
+
+it('"Adding it to your product" goes on from there, and its code compiles and runs', { timeout: LONG }, async () => {
+  const broker = await startBroker({ config: {} });
+  onTestFinished(broker.stop);
+  const page = readFileSync(join(ROOT, 'docs/your-product.md'), 'utf8');
+  for (const [, language, text] of page.matchAll(/^```(\w+)\n(.*?)^```$/gms)) {
+    if (language === 'sh') await sh(cdkApp, text.replace('http://127.0.0.1:3000', broker.url));
+    else writeFileSync(join(cdkApp, fileOf(text)), text);
+  }
+  await sh(cdkApp, 'npx cdk synth');
+  expect(readFileSync(join(cdkApp, 'cdk.out/Product.template.json'), 'utf8')).toContain('Custom::JitBrokerClient');
+
+  const tools = ['typescript', '@types/node', 'vitest', 'openid-client'].map(
+    (name) => `'${name}@${devDependencies[name]}'`,
+  );
+  await sh(cdkApp, `npm install --prefer-offline ${tools.join(' ')}`);
+  await sh(
+    cdkApp,
+    'npx tsc --strict --skipLibCheck --module nodenext --types node --outDir out enable-sso.mts consumer.mts',
+  );
+  cpSync(join(ROOT, 'docs/examples/app.mjs'), join(cdkApp, 'example-app.mjs'));
+  cpSync(join(import.meta.dirname, 'product.mjs'), join(cdkApp, 'product.test.mjs'));
+  expect(await sh(cdkApp, 'node --test --test-reporter tap login.test.mjs product.test.mjs')).toMatch(/^# pass 3$/m);
+  // Vitest needs a newer Node than the package does.
+  const vitest = `"${process.execPath}" node_modules/vitest/vitest.mjs run product.test.mjs --reporter tap-flat`;
+  expect((await sh(cdkApp, vitest)).match(/^ok /gm)).toHaveLength(2);
 });
 
 const FILES = {

@@ -43,8 +43,6 @@ export async function prefetchRecords(
     changeSet.get('Contact', id('User', 'ContactId')),
     holder(uniqueKey.accountNumber, value('Account', 'AccountNumber')),
     Promise.all(contactEmails(org, connection, assertion).map((email) => holder(uniqueKey.email, email))),
-    holder((text) => linkKey(connection, text), federationId),
-    holder(uniqueKey.username, value('User', 'Username')),
     changeSet.get('Account', id('Contact', 'AccountId')),
   ]);
   const contactId = identity ? identity.contactId : (contact?.Id ?? byEmail?.id);
@@ -52,12 +50,15 @@ export async function prefetchRecords(
     changeSet.get('User', identity?.id),
     changeSet.get('Contact', contactId),
     changeSet.get('Account', identity ? identity.accountId : (contact?.AccountId ?? byEmail?.accountId)),
-    changeSet.get('User', id('Account', 'OwnerId')),
-    changeSet.get('User', id('Contact', 'OwnerId')),
-    changeSet.get('User', id('User', 'ManagerId')),
+    // A returning user needs an owner or a manager only on the day that one changes.
     ...(identity
       ? [prefetchForUser?.(identity.id)]
       : [
+          holder((text) => linkKey(connection, text), federationId),
+          holder(uniqueKey.username, value('User', 'Username')),
+          changeSet.get('User', id('Account', 'OwnerId')),
+          changeSet.get('User', id('Contact', 'OwnerId')),
+          changeSet.get('User', id('User', 'ManagerId')),
           holder(uniqueKey.userOfContact, contactId),
           changeSet.get('Account', byNumber?.id),
           ...others.flatMap((other) => [

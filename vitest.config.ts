@@ -11,6 +11,7 @@ const SLOW = [
   'test/audit/every-write.test.ts',
   'test/bulk/records.test.ts',
   'test/console/pages.test.ts',
+  'test/local/test-kit.test.ts',
   'test/login/mutation.test.ts',
   'test/released/{data-folder,indexes,surface}.test.ts',
   'test/scim-sync/{large,people,refused,support}.test.ts',

@@ -87,7 +87,7 @@ export async function readProgress(table: Table, stored: Stored, link: Credentia
 export const isEdited = ({ live, candidate, edit }: Progress): boolean =>
   edit.secretId !== undefined || !isDeepStrictEqual(live, candidate);
 
-/** Roles apply when they are saved, and a link's date moves at midnight, so neither needs a new test. */
+/** The settings that a test is about. Roles are given after it, and the date for relinking is a day later each day. */
 const asTested = (connection?: Connection): object => ({
   ...connection,
   groups: null,

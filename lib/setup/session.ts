@@ -3,7 +3,7 @@ import { secretStatus } from '../config/idp-secret.ts';
 import { isolationProblems } from '../config/setup-links.ts';
 import { isEdited, type Progress, readProgress, stillValid } from '../config/setup-progress.ts';
 import { type Actor, changedKeys, plain } from '../model/entries.ts';
-import { idpFingerprint } from '../model/move.ts';
+import { changesIdentifiers } from '../model/move.ts';
 import type { Connection } from '../model/settings.ts';
 import { findPermissionSet, mayGrant } from '../provisioning/permission-sets.ts';
 import type { Broker } from '../runtime/broker.ts';
@@ -129,7 +129,7 @@ export const stageSettledEdit = (setup: Setup, transaction: Transaction): Promis
   stageEditChange(setup, transaction, ({ provider, hasChangedIdp }) => ({
     ...NO_CHANGES,
     liveProvider: provider,
-    hasChangedIdp: hasChangedIdp || idpFingerprint(setup.live) !== idpFingerprint(setup.candidate) || undefined,
+    hasChangedIdp: hasChangedIdp || changesIdentifiers(setup.live, setup.candidate) || undefined,
   }));
 
 export const canDiscard = (setup: Setup): boolean =>

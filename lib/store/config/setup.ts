@@ -30,7 +30,7 @@ export interface PendingEdit extends Additions {
   /** Names the client secret that was entered with `idp`, which is stored apart. */
   readonly secretId?: string;
   readonly identity?: AdminIdentity;
-  /** The link has changed the IdP, which `existingUsers: relink` allows once. */
+  /** The link has changed the IdP or its identifier, which `existingUsers: relink` allows once. */
   readonly hasChangedIdp?: boolean;
   /** Domains that wait for their proof. */
   readonly unproven: readonly string[];

@@ -311,7 +311,9 @@ it.each(FUNCTION_NAMES)('nothing local reaches the %s bundle, and it sets no clo
   const inputs = Object.keys(bundleFunction(name, scratchFolder()).inputs);
   expect(inputs).toContain(`functions/${name}.ts`);
   const barred = [/lib\/(local|cli)\/|node_modules\/(yaml|commander|esbuild)\//];
-  if (name !== 'api') barred.push(/lib\/bulk\/|node_modules\/zod\//);
+  if (name !== 'api') barred.push(/lib\/bulk\//);
+  // The Setup function checks a BrokerClient's values that were tokens at synth.
+  if (name !== 'api' && name !== 'setup') barred.push(/node_modules\/zod\//);
   if (name !== 'logout') barred.push(/lib\/sessions\/back-channel|client-sqs/);
   expect(inputs.filter((path) => barred.some((pattern) => pattern.test(path)))).toEqual([]);
   const own = inputs

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import { shorten } from '../../base/text.ts';
 import { domainsOf, mayUse } from '../../model/access.ts';
 import { changesIdp, declaredOf, isClient, isConnection, trustOf } from '../../model/entries.ts';
@@ -121,6 +122,13 @@ function rotationWarnings(old: Client | undefined, next: Client | undefined): st
   ];
 }
 
+/** Whoever may write a connection can let themselves in to the console, so that must not pass unseen. */
+function operatorWarnings(was: Connection | undefined, is: Connection | undefined): string[] {
+  if (!is?.console || isDeepStrictEqual(was?.console, is.console)) return [];
+  const roles = Object.keys(is.console).join(', ');
+  return [`Connection ${is.id} now admits operators to the console, with the roles ${roles}.`];
+}
+
 export function entryWarnings(
   outcome: EntryOutcome,
   connections: Map<string, Connection>,
@@ -145,6 +153,7 @@ export function entryWarnings(
     ...identityWarnings(outcome),
     ...clientIdWarnings(was, is),
     ...secretWarnings(was, is),
+    ...operatorWarnings(was, is),
     ...(is ? protocolOf(is.idp).warnings(is) : []),
     ...(was?.enabled ? connectionLosses(was, is, clients) : []),
     ...(is?.held && is.declaredEnabled ? [held] : []),

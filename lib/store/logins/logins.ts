@@ -124,7 +124,9 @@ export function stageLogin(
   const key = loginKey(login.entry.id);
   const body = historyBody(login.entry, replayableUntil);
   transaction.put(key, { ...login, ...body });
-  for (const item of loginIndexItems(key, login.entry, body.expiresAt)) transaction.stageIndexItem(...item);
+  // Searches and erasures find a success through its user, so its federation ID needs no index item.
+  const indexed = login.entry.outcome === 'success' ? { ...login.entry, federationId: undefined } : login.entry;
+  for (const item of loginIndexItems(key, indexed, body.expiresAt)) transaction.stageIndexItem(...item);
 }
 
 export function restageLogin(

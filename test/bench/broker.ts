@@ -44,14 +44,17 @@ export async function measureDirectorySize(contenders) {
 /** Returning logins through the real `dev` command, beside the same database calls sent with nothing around them. */
 export async function measureThroughput(endpoint, cwd) {
   const people = 50;
-  const logins = 1500;
+  const logins = Number(process.env.BENCH_LOGINS ?? 1000);
   const width = 8;
   const proxy = await startFaultProxy(endpoint);
   const world = await createWorld(endpoint, { via: proxy.endpoint });
   for (let index = 0; index < people; index++) await succeeds(world.signIn(person(`p${index}`)));
+  world.forget();
+  await succeeds(world.signIn(person('p0')));
+  // The first login fills the configuration's cache, so the second makes only its own calls.
   proxy.calls.length = 0;
   await succeeds(world.signIn(person('p0')));
-  const calls = proxy.calls.filter(({ input }) => !/config#|entry#/.test(JSON.stringify(input)));
+  const calls = [...proxy.calls];
   proxy.stop();
 
   const { acsUrl, entityId } = world.sp();

@@ -7,8 +7,8 @@ import { round, timed } from './measure.ts';
 
 const REPORT_PEAK = 'data:text/javascript,process.on("exit",()=>console.error("peak",process.resourceUsage().maxRSS))';
 
-/** Runs the real command on a new table, and gives the world that it filled. */
-export async function importContacts(endpoint, folder, rows) {
+/** Runs a checkout's command on a new table, and gives the world that it filled. */
+export async function importContacts(endpoint, folder, rows, checkout = join(import.meta.dirname, '../..')) {
   const world = await createWorld(endpoint);
   await world.seed({ Account: { Id: 'initech', Name: 'Initech', AccountNumber: '42', OwnerId: OWNER.Id } });
   const lines = Array.from(
@@ -16,14 +16,7 @@ export async function importContacts(endpoint, folder, rows) {
     (_, n) => `003${String(n).padStart(12, '0')},Pat,p${n},p${n}@example.com,+1 555 0100,initech\n`,
   );
   writeFileSync(join(folder, 'contacts.csv'), `Id,FirstName,LastName,Email,Phone,AccountId\n${lines.join('')}`);
-  const command = [
-    join(import.meta.dirname, '../../lib/cli/main.ts'),
-    'import',
-    'contacts',
-    'contacts.csv',
-    '--org',
-    'acme',
-  ];
+  const command = [join(checkout, 'lib/cli/main.ts'), 'import', 'contacts', 'contacts.csv', '--org', 'acme'];
   const args = ['--import', REPORT_PEAK, ...command, '--endpoint', endpoint, '--table', world.tableName];
   let stderr;
   const ms = await timed(async () => {

@@ -51,7 +51,13 @@ const MEASURES = {
   search: withDatabase(measureSearch),
   logout: withOwnDatabase(measureLogout),
   scim: withDatabase(measureScim),
-  import: async () => [(await imported(FEW_CONTACTS)).result, (await imported(MANY_CONTACTS)).result],
+  async import() {
+    const results = [(await imported(FEW_CONTACTS)).result, (await imported(MANY_CONTACTS)).result];
+    const checkout = process.env.BENCH_EARLIER;
+    if (!checkout) return results;
+    const earlier = await withDatabase((endpoint) => importContacts(endpoint, folder, MANY_CONTACTS, checkout))();
+    return [...results, { ...earlier.result, checkout }];
+  },
   directorySize: async () =>
     measureDirectorySize({
       [FEW_CONTACTS]: (await imported(FEW_CONTACTS)).world,

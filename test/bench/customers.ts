@@ -1,9 +1,29 @@
 import { inParallel } from '../../lib/base/parallel.ts';
+import { newCustomer } from '../../lib/model/customers.ts';
+import { proposeCustomer, readCustomer } from '../../lib/store/config/customers.ts';
+import { commitPlanned } from '../../lib/store/config/write-entries.ts';
 import { SETTINGS } from '../support/customer-records.ts';
-import { apiOf, routeOf } from '../support/customers.ts';
+import { apiOf, applyFile, customer, routeOf } from '../support/customers.ts';
 import { WEB } from '../support/oidc.ts';
-import { createWorld, IDP } from '../support/world.ts';
+import { createWorld } from '../support/world.ts';
 import { inTurn, round } from './measure.ts';
+
+/** Stores live customers as an upgrade adopts them, which takes a fraction of the calls that adding each would. */
+async function addCustomers(world, size) {
+  const ids = Array.from({ length: size }, (_, index) => `c${index}`);
+  await applyFile(world, { connections: ids.map((id) => customer(id)) });
+  for (let start = 0; start < size; start += 40)
+    await world.seed({ Account: ids.slice(start, start + 40).map((Id) => ({ Id, Name: Id, AccountNumber: Id })) });
+  const plan = async (transaction, id) => {
+    await readCustomer(transaction, id);
+    proposeCustomer(
+      transaction,
+      newCustomer({ id, name: id, externalId: `tenant-${id}`, org: 'acme', accountId: id }, [], 0),
+    );
+    return { changes: [{ kind: 'connection', id, customer: id, decide: (current) => current }] };
+  };
+  await inParallel(ids, 8, (id) => commitPlanned(world.table, (transaction) => plan(transaction, id)));
+}
 
 /** `authorize` by email with nothing cached, and the API's operations on customers, among few and many in turn. */
 export async function measureCustomers(endpoint) {
@@ -12,15 +32,7 @@ export async function measureCustomers(endpoint) {
   const brokers = [];
   for (const size of [few, many]) {
     const world = await createWorld(endpoint, { clients: [{ ...WEB, connections: [] }] });
-    const ids = Array.from({ length: size }, (_, index) => `c${index}`);
-    await inParallel(ids, 8, async (id) => {
-      await world.configuration.putCustomer(id, {
-        ...SETTINGS,
-        externalId: `tenant-${id}`,
-        domains: [`${id}.example`],
-      });
-      await world.configuration.patch('connection', id, { idp: IDP });
-    });
+    await addCustomers(world, size);
     brokers.push({ size, world, api: await apiOf(world) });
   }
   let turn = 0;

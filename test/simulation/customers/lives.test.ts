@@ -4,7 +4,7 @@ import { seededRandom } from '../../support/fault-proxy.ts';
 import { newWorld } from '../../support/index.ts';
 import { checkItemKindsAfterAll } from '../../support/item-kinds.ts';
 import { APP, isLive } from '../../support/sessions.ts';
-import { STEPS } from './steps.ts';
+import { STEPS, sameCompany } from './steps.ts';
 import { CREDENTIALS } from './ways-in.ts';
 
 checkItemKindsAfterAll();
@@ -46,8 +46,10 @@ function newModel(world, seed) {
 async function checkRecords(model, actor) {
   const items = (await model.world.items()).filter(({ pk, record }) => pk.startsWith('record#') && record);
   const now = new Map(items.map(({ record }) => [record.Id, record]));
+  const own = model.customers.filter((other) => sameCompany(other, actor));
   for (const [id, record] of model.records)
-    if (!keysIn(record).has(actor.key)) expect(now.get(id), "another customer's record").toEqual(record);
+    if (!own.some(({ key }) => keysIn(record).has(key)))
+      expect(now.get(id), "another customer's record").toEqual(record);
   for (const record of now.values()) {
     const owner = model.customers.find(({ key }) => record.LastName?.startsWith(key));
     expect(owner?.erased, 'a record of an erased customer').toBeFalsy();
@@ -56,10 +58,13 @@ async function checkRecords(model, actor) {
   model.records = now;
 }
 
-/** Nobody holds a live session once their IdP has said that they are inactive, or once their customer is gone. */
+/**
+ * Nobody holds a live session once their IdP has said that they are inactive, or their customer is suspended or gone.
+ */
 async function checkSessions({ world, customers }) {
   for (const person of customers.flatMap(({ people }) => people)) {
-    if (person.customer.stage !== 'gone' && (person.active || person.pushes.length > 0)) continue;
+    const { stage, company } = person.customer;
+    if (stage !== 'gone' && !company?.suspended && (person.active || person.pushes.length > 0)) continue;
     for (const session of person.sessions.splice(0))
       expect(await isLive(world, session), `a session of ${person.key}`).toBe(false);
   }

@@ -1,4 +1,7 @@
-import { expect } from 'vitest';
+import { expect, vi } from 'vitest';
+import { dayAfter } from '../../../lib/model/move.ts';
+import { ITEMS } from '../../../lib/store/catalogue.ts';
+import { Table } from '../../../lib/store/table/table.ts';
 import { scimClient } from '../../support/scim.ts';
 import { draft, openLink } from '../../support/setup.ts';
 import { connect, PROTOCOLS, resourceOf, signIn, TRESPASSES } from './ways-in.ts';
@@ -7,16 +10,19 @@ import { connect, PROTOCOLS, resourceOf, signIn, TRESPASSES } from './ways-in.ts
  * What can happen to customers and their people. A step gives the customer who acted, or nothing if it does not apply
  * now. The model holds what each IdP knows, and the pushes that it has yet to send, in order for each person.
  *
+ * A `customer` of the model is one IdP with its people. Those of one stored customer share a `company`.
+ *
  * IDs, domains, entity IDs and names come from small pools, so that newcomers keep taking what others have left.
  */
 
-const IDS = ['north', 'south', 'east'];
-const DOMAINS = ['a.example', 'b.example', 'c.example', 'd.example'];
+const IDS = ['north', 'south', 'east', 'west'];
+const DOMAINS = ['a.example', 'b.example', 'c.example', 'd.example', 'e.example'];
 const ISSUERS = ['urn:idp:one', 'urn:idp:two'];
 const NAMES = ['ann', 'bob', 'cy', 'dee', 'eve', 'flo'];
 
 const present = ({ customers }) => customers.filter(({ stage }) => stage !== 'gone');
-const live = ({ customers }) => customers.filter(({ stage }) => stage === 'live');
+const running = (model) => present(model).filter(({ company }) => !company?.suspended);
+const live = (model) => running(model).filter(({ stage }) => stage === 'live');
 const staff = (model) => live(model).flatMap(({ people }) => people.filter(({ deleted }) => !deleted));
 const unused = (pool, taken) => pool.filter((one) => !taken.includes(one));
 const newLink = async ({ world }, id, more) =>
@@ -72,6 +78,18 @@ async function push(person) {
   return reply;
 }
 
+export const sameCompany = (a, b) => a === b || (a.company !== undefined && a.company === b.company);
+
+/** Removing by a stored customer's ID takes every IdP that they have had. Any other ID names only that connection. */
+async function remove(model, customer) {
+  const erase = model.pick([true, false]);
+  await model.world.configuration.removeCustomer(customer.id, { erase });
+  const whole = customer.id === customer.company?.id;
+  for (const one of whole ? model.customers.filter((other) => sameCompany(other, customer)) : [customer])
+    Object.assign(one, { stage: 'gone', erased: one.erased || erase });
+  return customer;
+}
+
 /** Whether somebody else's records may still hold the person's address. */
 const mayBeTaken = ({ customers }, { customer }) =>
   customer.hasTrespassed ||
@@ -87,7 +105,43 @@ export const STEPS = {
       const { id, key } = customer;
       const input = { id, name: key, clients: ['web'], profile: 'Portal User' };
       const { accountId, setupUrl } = await world.configuration.addCustomer(input, { baseUrl: world.baseUrl });
-      return Object.assign(customer, { accountId, admin: await openLink(world, { connection: id, url: setupUrl }) });
+      const admin = await openLink(world, { connection: id, url: setupUrl });
+      return Object.assign(customer, { accountId, admin, company: { id } });
+    },
+  ],
+  addSecondIdp: [
+    2,
+    async (model) => {
+      const first = model.pick(running(model).filter(({ company }) => company));
+      const customer = first && arrival(model);
+      if (!customer) return undefined;
+      const { world } = model;
+      const { company, accountId, key, accountOf = key } = first;
+      const { setupUrl } = await world.configuration.addCustomerConnection(company.id, { id: customer.id }, world);
+      const admin = await openLink(world, { connection: customer.id, url: setupUrl });
+      return Object.assign(customer, { company, accountId, accountOf, admin });
+    },
+  ],
+  suspend: [
+    1,
+    async (model) => {
+      const customer = model.pick(running(model).filter(({ company }) => company));
+      if (!customer) return undefined;
+      const person = model.pick(staff(model).filter((one) => sameCompany(one.customer, customer)));
+      await model.world.configuration.suspendCustomer(customer.company.id);
+      customer.company.suspended = true;
+      if (person) expect((await signIn(model.world, person)).session).toBeUndefined();
+      return customer;
+    },
+  ],
+  resume: [
+    5,
+    async (model) => {
+      const customer = model.pick(present(model).filter(({ company }) => company?.suspended));
+      if (!customer) return undefined;
+      await model.world.configuration.resumeCustomer(customer.company.id);
+      customer.company.suspended = false;
+      return customer;
     },
   ],
   addByHand: [
@@ -105,7 +159,7 @@ export const STEPS = {
   goLive: [
     8,
     async (model) => {
-      const customer = model.pick(present(model).filter(({ stage }) => stage === 'draft'));
+      const customer = model.pick(running(model).filter(({ stage }) => stage === 'draft'));
       if (!customer) return undefined;
       await customer.admin.prove(customer.domain);
       expect((await connect(model.world, customer)).text).toContain('The test passed');
@@ -116,7 +170,7 @@ export const STEPS = {
   giveToken: [
     8,
     async (model) => {
-      const customer = model.pick(present(model).filter(({ scim }) => !scim));
+      const customer = model.pick(running(model).filter(({ scim }) => !scim));
       return customer && Object.assign(customer, { scim: await scimClient(model.world, customer.id) });
     },
   ],
@@ -133,18 +187,45 @@ export const STEPS = {
       return customer;
     },
   ],
+  /** The new IdP knows people by numbers, which other customers' people have too. It sends no SCIM. */
+  relinkByEmail: [
+    1,
+    async (model) => {
+      const isSettled = ({ people, isNumbered }) =>
+        !isNumbered && people.length > 0 && people.every(({ pushes }) => !pushes.length);
+      const customer = model.pick(live(model).filter(isSettled));
+      if (!customer) return undefined;
+      const { world } = model;
+      const signInAll = async () => {
+        const subs = [];
+        for (const person of customer.people.filter(({ active }) => active))
+          subs.push((await signIn(world, person)).session?.claims.sub);
+        return subs;
+      };
+      const before = await signInAll();
+      Object.assign(customer, { issuer: model.pick(unused(ISSUERS, [customer.issuer])), isNumbered: true });
+      await customer.protocol.install(world, customer, { relinkByEmailUntil: dayAfter(new Date(), 30) });
+      world.forget();
+      const numbers = customer.people.map((_, index) => String(index + 1));
+      for (const person of customer.people)
+        [person.number] = numbers.splice(Math.floor(model.random() * numbers.length), 1);
+      expect(await signInAll()).toEqual(before);
+      return customer;
+    },
+  ],
   /** The company keeps its connection, account and domain, but another IdP with other people takes over. */
   moveToAnotherScope: [
     0.6,
     async (model) => {
       const former = model.pick(live(model));
       if (!former) return undefined;
-      const { id, domain, accountId } = former;
+      const { id, domain, accountId, company } = former;
       former.stage = 'gone';
       const customer = newCustomer(model, {
         id,
         domain,
         accountId,
+        company,
         stage: 'live',
         accountOf: former.accountOf ?? former.key,
       });
@@ -156,10 +237,26 @@ export const STEPS = {
     1.4,
     async (model) => {
       const customer = model.pick(present(model));
-      if (!customer) return undefined;
-      const erase = model.pick([true, false]);
-      await model.world.configuration.removeCustomer(customer.id, { erase });
-      return Object.assign(customer, { stage: 'gone', erased: erase });
+      return customer && remove(model, customer);
+    },
+  ],
+  /** The whole removal happens after a login has read all that it needs, and before it commits. */
+  removeDuringLogin: [
+    0.8,
+    async (model) => {
+      const person = model.pick(
+        staff(model).filter(({ active, customer }) => active && customer.id === customer.company?.id),
+      );
+      if (!person) return undefined;
+      const spy = vi.spyOn(Table.prototype, 'write').mockImplementation(async function (writes) {
+        spy.mockRestore();
+        expect(ITEMS.login.has(writes[0].key)).toBe(true);
+        await remove(model, person.customer);
+        return this.write(writes);
+      });
+      const { session } = await signIn(model.world, person).finally(() => spy.mockRestore());
+      expect(session).toBeUndefined();
+      return person.customer;
     },
   ],
 
@@ -210,8 +307,8 @@ export const STEPS = {
   push: [
     24,
     async (model) => {
-      const waiting = live(model).flatMap(({ scim, people }) =>
-        scim ? people.filter(({ pushes }) => pushes.length) : [],
+      const waiting = live(model).flatMap(({ scim, people, isNumbered }) =>
+        scim && !isNumbered ? people.filter(({ pushes }) => pushes.length) : [],
       );
       const person = model.pick(waiting);
       if (!person) return undefined;
@@ -233,7 +330,7 @@ export const STEPS = {
         expect(session, reply.headers.location).toBeTruthy();
       if (!session) return customer;
       model.identify(session.claims.sub, person);
-      expect(session.claims.account_id).toBe(customer.accountId);
+      expect([session.claims.account_id, session.claims.customer]).toEqual([customer.accountId, customer.company?.id]);
       person.sessions.push(session);
       return customer;
     },
@@ -241,8 +338,8 @@ export const STEPS = {
   trespass: [
     6,
     async (model) => {
-      const customer = model.pick(present(model));
-      const victims = model.customers.filter((other) => other !== customer).flatMap(({ people }) => people);
+      const customer = model.pick(running(model));
+      const victims = model.customers.filter((other) => !sameCompany(other, customer)).flatMap(({ people }) => people);
       const userOf = ({ key }) => [...model.records.values()].find((one) => one.Username && one.LastName === key);
       const victim = model.pick(victims.filter(userOf));
       if (!customer || !victim) return undefined;

@@ -18,7 +18,7 @@ import { IDP } from '../../support/world.ts';
 export const emailOf = ({ name, customer }) => `${name}@${customer.domain}`;
 
 const assertionOf = (person, more) => ({
-  nameId: emailOf(person),
+  nameId: person.number ?? emailOf(person),
   attributes: { mail: emailOf(person), givenName: 'A', sn: person.key, ...more },
 });
 
@@ -62,12 +62,13 @@ async function oidcLogin(world, customer, assertion) {
 async function withSession(world, reply) {
   const code = reply.location?.searchParams.get('code');
   const tokens = code && (await redeem(world, code));
-  return { reply, session: tokens && { ...tokens, claims: decodeJwt(tokens.id_token) } };
+  return { reply, session: tokens?.id_token && { ...tokens, claims: decodeJwt(tokens.id_token) } };
 }
 
 /**
- * `give` enters the customer's IdP through their link, and `test` gives the page with a test sign-in's result. `install`
- * is the operator's way to set it. `logIn` gives `{ reply, session }`, with no session if the login is refused.
+ * `give` enters the customer's IdP through their link, and `test` gives the page with a test sign-in's result.
+ * `install` is the operator's way to set it. `logIn` gives `{ reply, session }`, with no session if the login is
+ * refused.
  */
 export const PROTOCOLS = {
   saml: {

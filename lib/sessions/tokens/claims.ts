@@ -13,6 +13,7 @@ import { unlessRefused } from '../../provisioning/errors.ts';
 import { allowsEmail, Fence } from '../../provisioning/fences.ts';
 import { heldSetNames } from '../../provisioning/permission-sets.ts';
 import { claimSource } from '../../provisioning/records/fields.ts';
+import { allowedFor } from '../../provisioning/records/user-rules.ts';
 import type { Broker } from '../../runtime/broker.ts';
 import { openChangeSet } from '../../store/records/directory.ts';
 import type { Transaction } from '../../store/table/transaction.ts';
@@ -73,12 +74,12 @@ const needsAccount = ({ claims = {} }: Client, { allow }: Connection): boolean =
 /** Applies the fence as a returning login does, so that a session does not outlast a change of the `allow` lists. */
 export function isInsideFence(
   org: Org,
-  { allow, fromCustomer }: Connection,
+  connection: Connection,
   user: User,
   contact: Contact | undefined,
   account: Account | undefined,
 ): boolean {
-  const fence = new Fence(org, allow, fromCustomer);
+  const fence = new Fence(org, allowedFor(org, connection), connection.fromCustomer);
   const passes = unlessRefused(() => {
     fence.user(user);
     if (contact) fence.contact(contact, account);

@@ -42,6 +42,7 @@ export async function deployClient(table: Table, { resource, id, keys, secret }:
   const declared = configuration.clients[0] as Client;
   withBackchannelGuard(declared, undefined, { owner: 'stack', allowLoopbackHttp: false });
   const actor = actorOf(resource);
+  let isSecretRefused = false;
   const decide = async (current: State, transaction: Transaction): Promise<State> => {
     const own = owns(resource, current) ? current : undefined;
     if (current?.value && !own) {
@@ -50,13 +51,14 @@ export async function deployClient(table: Table, { resource, id, keys, secret }:
     }
     const state = deployed(own, declared, declared);
     // A new client must not inherit the secret of an earlier one with its ID.
-    if (state.value && (secret !== undefined || !own))
-      await stageClientSecret(transaction, id, secret ?? undefined, actor, {
-        keepPreviousSeconds: own ? KEEP_PREVIOUS_SECONDS : 0,
-      });
+    const changesSecret = state.value && (secret !== undefined || !own);
+    const kept = { keepPreviousSeconds: own ? KEEP_PREVIOUS_SECONDS : 0 };
+    isSecretRefused =
+      Boolean(changesSecret) && !(await stageClientSecret(transaction, id, secret ?? undefined, actor, kept));
     return plain({ ...state, owner: 'api', stack: state.stack && { ...state.stack, resource } });
   };
   const [outcome] = await writeEntries(table, [{ ...name, decide }], actor);
+  if (isSecretRefused) warnings.push(`An operator has ended this secret of ${id}. Raise secretVersion for a new one.`);
   return [...warnings, ...pinWarnings({ ...name, declared }, outcome?.after)];
 }
 

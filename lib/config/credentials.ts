@@ -93,34 +93,55 @@ export function recordKeyChange(table: Table, action: 'rotated' | 'retired', act
 export const MAX_KEEP_PREVIOUS_SECONDS = 30 * 86_400;
 /** The token endpoint reads and compares every secret that still works, so their number is limited. */
 const MAX_PREVIOUS_SECRETS = 5;
+const MAX_REPLACED_SECRETS = 20;
 
 export interface ClientSecretOptions {
   /** The longest that any earlier secret goes on working. Default: they all end at once. */
   readonly keepPreviousSeconds?: number;
 }
 
-/** Stages a client's new secret, or without one the removal of all that it has. */
+function successorOf(
+  stored: ClientSecret | undefined,
+  id: string,
+  hash: string,
+  actor: Actor,
+  keepSeconds: number,
+): ClientSecret {
+  if (!stored) return { id, sha256: hash };
+  const now = Date.now();
+  const latest = now + keepSeconds * 1000;
+  const earlier = [{ sha256: stored.sha256, until: latest }, ...(stored.previous ?? [])];
+  const previous = earlier
+    .map((one) => ({ ...one, until: Math.min(one.until, latest) }))
+    .filter((one) => one.until > now && one.sha256 !== hash)
+    .slice(0, MAX_PREVIOUS_SECRETS);
+  const ended = actor.type === 'stack' ? [] : earlier.map((one) => one.sha256);
+  const replaced = [...new Set([...ended, ...(stored.replaced ?? [])])].slice(0, MAX_REPLACED_SECRETS);
+  return { id, sha256: hash, previous, replaced };
+}
+
+/**
+ * Stages a client's new secret, or without one the removal of all that it has. It gives false, and stages nothing, for
+ * a secret that an operator has replaced, since that may have leaked.
+ */
 export async function stageClientSecret(
   transaction: Transaction,
   id: string,
   secret: string | undefined,
   actor: Actor,
   { keepPreviousSeconds = 0 }: ClientSecretOptions = {},
-): Promise<void> {
+): Promise<boolean> {
   const key = settingKey('clientSecret', id);
   const stored = (await transaction.get(key))?.value as ClientSecret | undefined;
   const hash = secret && sha256(secret);
-  if (hash === stored?.sha256) return;
+  if (hash === stored?.sha256) return true;
+  if (hash && stored?.replaced?.includes(hash)) return false;
   const action = !hash ? 'revoked' : stored ? 'rotated' : 'created';
   stageChange(transaction, { type: 'client-secret', action, id, actor });
-  if (!hash) return transaction.delete(key);
-  const now = Date.now();
-  const latest = now + keepPreviousSeconds * 1000;
-  const previous = (stored ? [{ sha256: stored.sha256, until: latest }, ...(stored.previous ?? [])] : [])
-    .map((earlier) => ({ ...earlier, until: Math.min(earlier.until, latest) }))
-    .filter((earlier) => earlier.until > now && earlier.sha256 !== hash)
-    .slice(0, MAX_PREVIOUS_SECRETS);
-  transaction.put(key, { value: { id, sha256: hash, previous }, owner: 'command' });
+  if (hash)
+    transaction.put(key, { value: successorOf(stored, id, hash, actor, keepPreviousSeconds), owner: 'command' });
+  else transaction.delete(key);
+  return true;
 }
 
 /** Creates a client's secret, in place of any earlier one. */
@@ -142,5 +163,6 @@ export async function createClientSecret(
   return secret;
 }
 
-export const removeClientSecret = (table: Table, id: string, actor: Actor): Promise<void> =>
-  atomically(table, (transaction) => stageClientSecret(transaction, id, undefined, actor));
+export async function removeClientSecret(table: Table, id: string, actor: Actor): Promise<void> {
+  await atomically(table, (transaction) => stageClientSecret(transaction, id, undefined, actor));
+}

@@ -98,7 +98,7 @@ const manyChanged = (org: string, customer?: string, connection?: string): Acces
   detail: { org, customer, connection },
 });
 
-/** An erased user's access event came with their erasure. */
+/** The access event of a user who is known by their ID. One who has been erased since gets theirs with the erasure. */
 async function storedUserChanged(transaction: Transaction, org: string, id: string): Promise<AccessEvent[]> {
   const user = (await sourceOf(transaction, org).record('User', id)) as User | undefined;
   return user ? [userChanged(org, id, await customerOfUser(transaction, org, user))] : [];
@@ -226,7 +226,12 @@ export async function eventsOf(
     return (await Promise.all(found)).flat();
   };
   const given = new Set<string>();
-  const isNew = (event: PublishedEvent): boolean =>
-    !event['detail-type'].startsWith('access.') || given.size < given.add(JSON.stringify(event)).size;
+  const isNew = (event: PublishedEvent): boolean => {
+    if (!event['detail-type'].startsWith('access.')) return true;
+    const text = JSON.stringify(event);
+    if (given.has(text)) return false;
+    given.add(text);
+    return true;
+  };
   return (await Promise.all(changes.map(eventsOfOne))).map((events) => events.filter(isNew));
 }

@@ -102,10 +102,12 @@ async function startOn(
   const cache = new Cache();
   const server = await serve(0, (baseUrl) => {
     const handler = allRoutesHandler({ ...parts, baseUrl }, cache, testTenantRoutes(idpKey));
-    return (event, context) =>
-      handler(event, context).finally(
-        () => (isVersion2(event) && event.requestContext.http.method === 'GET') || stream.catchUp(),
-      );
+    return async (event, context) => {
+      const reply = await handler(event, context);
+      // The answer to a write waits for its events, so that a test need not poll for them.
+      if (isVersion2(event) && event.requestContext.http.method !== 'GET') await stream.catchUp();
+      return reply;
+    };
   });
   own(server);
   // A test that fails before `stop` must not keep its runner waiting.
@@ -136,13 +138,11 @@ async function startOn(
     apiKey,
     events,
     async addCustomer({ permissionSetsByGroup, ...customer }) {
-      const { id, accountId } = await configuration.addCustomer(customer, { baseUrl });
+      const given = Object.values(permissionSetsByGroup ?? {}).flat();
+      const { permissionSets = [...new Set(given)] } = customer;
+      const { id, accountId } = await configuration.addCustomer({ ...customer, permissionSets }, { baseUrl });
       const idp = { ...tenantIdp(baseUrl, id), certificates: [idpKey.certificate] };
-      const roles = permissionSetsByGroup && {
-        permissionSetsByGroup,
-        allow: { permissionSets: [...new Set(Object.values(permissionSetsByGroup).flat())] },
-      };
-      await configuration.patch('connection', id, { idp, groups: { attribute: 'groups' }, ...roles });
+      await configuration.patch('connection', id, { idp, groups: { attribute: 'groups' }, permissionSetsByGroup });
       cache.clear();
       await stream.catchUp();
       return { id, accountId };

@@ -151,6 +151,11 @@ it('creating, updating, rolling back and deleting each do what CloudFormation me
   expect(await client()).toMatchObject({ refreshTokens: true, groupsInIdToken: false });
   expect(await works(first, replaced)).toEqual([false, true]);
 
+  // Nor does a rollback bring back the secret that the operator has ended.
+  await web('Update', { SecretArn: 'second' });
+  expect((await web('Update', { SecretArn: 'first' })).Data.Warnings).toContain('Raise secretVersion');
+  expect(await works(first, second)).toEqual([false, true]);
+
   // Another ID is another client, and CloudFormation deletes the old one afterwards.
   const customer = { id: 'initech', name: 'Initech', clients: ['web'], profile: 'Portal User' };
   await operator.addCustomer(customer, { baseUrl: http.baseUrl });

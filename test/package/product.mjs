@@ -55,11 +55,11 @@ test("the manual's button and consumer work, on one of two brokers that run side
   const [broker, other] = await Promise.all([startBroker({ config }), startBroker({ config })]);
   Object.assign(process.env, { BROKER_URL: broker.url, BROKER_KEY: broker.apiKey });
   const [button, consumer] = await Promise.all([import('./out/enable-sso.mjs'), import('./out/consumer.mjs')]);
-  const tenant = { id: 'tenant_42', slug: 'globex', name: 'Globex' };
+  const tenant = { id: 42, name: 'Globex' };
   await button.handler(tenant);
   assert.ok((await button.handler(tenant)).startsWith(`${broker.url}/setup/`));
-  assert.equal((await (await call(broker, 'GET', '/customers/globex')).json()).externalId, tenant.id);
-  assert.equal((await call(other, 'GET', '/customers/globex')).status, 404);
+  assert.equal((await (await call(broker, 'GET', '/customers/tenant-42')).json()).externalId, '42');
+  assert.equal((await call(other, 'GET', '/customers/tenant-42')).status, 404);
 
   let delivered = 0;
   async function copy() {

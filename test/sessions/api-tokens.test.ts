@@ -177,10 +177,11 @@ it('introspection reads pushed groups only where they grant something', async ()
 
 it("an API's token has the further claims that it lists, and introspection gives them as they are now", async () => {
   const api = { ...ORDERS, claims: ['email', 'groups', 'company', 'constructor'] };
-  const client = { ...APP, claims: { company: 'Account.Name' }, apis: [api, BILLING] };
+  const client = { ...APP, claims: { company: 'Account.Name', customer: 'Account.Name' }, apis: [api, BILLING] };
   const own = await newWorld({ clients: [client], connection: { groups: { attribute: 'groups' } } });
   const session = await newSession(own, { query: READING, who: person('ada', { groups: ['staff'] }) });
   expect(accessOf(session)).toMatchObject({ email: 'ada@example.com', groups: ['staff'], company: 'Initech' });
+  expect([session.claims.customer, accessOf(session).customer]).toEqual(['Initech', undefined]);
   own.offsetMs = 60_000;
   const other = accessOf(await refresh(own, session, { resource: BILLING.audience }));
   expect([other.email, other.groups, other.auth_time]).toEqual([undefined, undefined, session.claims.auth_time]);

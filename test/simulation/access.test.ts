@@ -71,7 +71,9 @@ it.each(SEEDS)(
 
     async function consume() {
       for (const { 'detail-type': type, detail } of await newEvents()) {
-        const concerned = [...copy.values()].filter(({ customer }) => (detail.customer ?? customer) === customer);
+        const concerned = [...copy.values()].filter(
+          ({ customer }) => !detail.customer || !customer || detail.customer === customer,
+        );
         const users = { 'access.user_changed': [detail], 'access.customer_changed': concerned }[type] ?? [];
         for (const { id, customer } of users) {
           const access = await accessOf(id);

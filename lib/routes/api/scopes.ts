@@ -15,18 +15,20 @@ const scopeOf = ({ path }: Operation): KeyScope | undefined =>
 
 const forbidden = (message: string): BrokerError => new BrokerError(message, { code: 'forbidden' });
 
-/** The scope `customers` reaches nobody's records, so it can neither erase people nor hand them to another IdP. */
-async function checkCustomerCall({ method, path }: Operation, call: Call): Promise<void> {
-  if (call.request.query.getAll('erase').some((value) => value !== 'false'))
-    throw forbidden("Erasing a customer's people needs a key without scopes.");
-  const ofConnection = path.startsWith('/connections/');
-  // Removing a customer also removes a connection with that ID which is nobody's.
-  if (!ofConnection && (method !== 'DELETE' || (await call.configuration.getCustomer(call.at('id'))))) return;
-  const connection = await call.configuration.get('connection', call.at('id'));
-  if (ofConnection ? !connection?.entry.customer : connection)
-    throw forbidden("The scope customers reaches only customers' connections.");
+const notACustomers = (): BrokerError => forbidden("The scope customers reaches only customers' connections.");
+
+async function checkCallOnConnection({ method }: Operation, call: Call): Promise<void> {
+  if (!(await call.configuration.get('connection', call.at('id')))?.entry.customer) throw notACustomers();
   const body = method === 'POST' ? jsonIn(call, {}) : undefined;
   if (isMapping(body) && body.existingUsers !== undefined) throw forbidden('existingUsers needs a key without scopes.');
+}
+
+async function checkRemoval({ request, configuration, at }: Call): Promise<void> {
+  if (request.query.getAll('erase').some((value) => value !== 'false'))
+    throw forbidden("Erasing a customer's people needs a key without scopes.");
+  // Without a customer of that ID, the operation would remove a connection that has it.
+  if (!(await configuration.getCustomer(at('id'))) && (await configuration.get('connection', at('id'))))
+    throw notACustomers();
 }
 
 /** A customer's operations call this inside their commit, before they take an account or replace an external ID. */
@@ -39,5 +41,7 @@ export async function requireScope(scopes: readonly KeyScope[], operation: Opera
   const needed = scopeOf(operation);
   if (!needed || !scopes.includes(needed))
     throw forbidden(`This needs ${needed ? `the scope ${needed}, or ` : ''}a key without scopes.`);
-  if (needed === 'customers') await checkCustomerCall(operation, call);
+  if (needed !== 'customers') return;
+  if (operation.path.startsWith('/connections/')) await checkCallOnConnection(operation, call);
+  else if (operation.method === 'DELETE') await checkRemoval(call);
 }

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import type { JWTPayload } from 'jose';
 import type { ApiAccess } from '../../model/api-access.ts';
 import { decodeRecordIds, encodeRecordIds, type Session, type SessionRecordIds } from '../../model/sessions.ts';
-import type { Api } from '../../model/settings.ts';
+import type { Api, Client } from '../../model/settings.ts';
 import type { Claims } from './claims.ts';
 
 /**
@@ -19,18 +19,18 @@ export function userinfoTokenClaims(baseUrl: string, scope: string, session?: Se
 }
 
 /** What an API is told of a person. Groups and names are left out unless it lists them, so that a token stays small. */
-export function claimsForApi(claims: Claims, api: Api): JWTPayload {
-  const { org, connection, customer, customer_external_id, account_id, profile_id, permission_sets } = claims;
-  const listed = (api.claims ?? []).filter((name) => Object.hasOwn(claims, name)).map((name) => [name, claims[name]]);
-  // A client may have a claim of its own by this name, which is a field's value and grants nothing.
-  const sets = Array.isArray(permission_sets) ? permission_sets : undefined;
-  const whose = { org, connection, customer, customer_external_id, account_id };
-  return { ...Object.fromEntries(listed), ...whose, profile_id, permission_sets: sets };
+export function claimsForApi(claims: Claims, client: Client, api: Api): JWTPayload {
+  // A client may have its own `customer` or `permission_sets`. That is a field's value, which an IdP may have set.
+  const trusted = ['customer', 'customer_external_id'].filter((name) => !client.claims?.[name]);
+  const names = ['org', 'connection', ...trusted, 'account_id', 'profile_id', ...(api.claims ?? [])];
+  const copied = names.filter((name) => Object.hasOwn(claims, name)).map((name) => [name, claims[name]]);
+  const sets = Array.isArray(claims.permission_sets) ? claims.permission_sets : undefined;
+  return { ...Object.fromEntries(copied), permission_sets: sets };
 }
 
-export function apiTokenClaims(api: ApiAccess, claims: Claims, session: Session): JWTPayload {
+export function apiTokenClaims(client: Client, api: ApiAccess, claims: Claims, session: Session): JWTPayload {
   const jti = `${randomId()}.${encodeRecordIds(session)}`;
-  return { ...claimsForApi(claims, api), aud: api.audience, scope: api.scopes.join(' ') || undefined, jti };
+  return { ...claimsForApi(claims, client, api), aud: api.audience, scope: api.scopes.join(' ') || undefined, jti };
 }
 
 /** The session record IDs of a verified access token. One of release 0.1 has none. */

@@ -24,7 +24,7 @@ async function describe(broker: Broker, transaction: Transaction, token: JWTPayl
   const item = await readSession(transaction, recordIds);
   const ignoresGroups = !api.claims?.includes('groups');
   const claims = await claimsOfSession(broker, transaction, client, item?.session, { ignoresGroups });
-  return claims ? { active: true, token_type: 'Bearer', ...token, ...claimsForApi(claims, api) } : INACTIVE;
+  return claims ? { active: true, token_type: 'Bearer', ...token, ...claimsForApi(claims, client, api) } : INACTIVE;
 }
 
 /** Tells a client that has a secret whether an access token for one of its APIs still holds. */

@@ -48,7 +48,7 @@ export async function signTokens(broker: Broker, client: Client, granted: Grante
   const groups = client.groupsInIdToken === false ? undefined : claims.groups;
   const access =
     api && session
-      ? { ...apiTokenClaims(api, { ...claims, session_expiry }, session), ...authentication }
+      ? { ...apiTokenClaims(client, api, { ...claims, session_expiry }, session), ...authentication }
       : userinfoTokenClaims(broker.baseUrl, scope, session, loginId);
   const [id_token, access_token] = await Promise.all([
     signToken(broker, 'id', { ...claims, groups, ...common, ...authentication, session_expiry, aud: client.id, nonce }),

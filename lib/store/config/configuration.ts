@@ -14,6 +14,8 @@ import { commitEntries } from './write-entries.ts';
 export interface ClientSecret {
   readonly id: string;
   readonly sha256: string;
+  /** The hashes of the latest secrets that an operator has replaced, which no deploy may bring back. */
+  readonly replaced?: readonly string[];
   /** The secrets before it that still work, each until an instant in epoch milliseconds. */
   readonly previous?: readonly { readonly sha256: string; readonly until: number }[];
 }

@@ -18,7 +18,7 @@ const FETCH_BUDGET_MS = 90_000;
 
 export function handler(event: CloudFormationCustomResourceEvent, context: Context): Promise<void> {
   return answerCloudFormation(event, context, async (deadline) => {
-    const table = deployedTable().until(deadline);
+    const table = deployedTable().until(deadline).inBulk();
     if (event.ResourceType === RESOURCE_TYPES.client) return clientResource(table, event);
     if (event.ResourceType === RESOURCE_TYPES.apiKey) return apiKeyResource(table, event);
     // The table and the keys outlive the stack.

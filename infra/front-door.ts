@@ -85,12 +85,12 @@ export class FrontDoor extends Construct {
     const apiDomain = webAclArn ? undefined : domain;
     this.#prefix = pathOf(publicUrl);
     // The name starts with /aws/vendedlogs/, because any other group must fit into a policy of 5,120 characters that
-    // the whole account shares. A group with a fixed name must go when it leaves the stack, as in a rollback. If it were
-    // retained, the next deploy would fail because the name is taken.
+    // the whole account shares. The name has the stack's unique ID, so a group that a deleted stack left cannot stop a
+    // new one. A deploy that made the group and then rolls back deletes it, since the next would find the name taken.
     this.accessLogs = new LogGroup(this, 'VendedAccessLogs', {
       logGroupName: `/aws/vendedlogs/jit-broker/${brokerName}/${Fn.select(2, Fn.split('/', Aws.STACK_ID))}`,
       retention: logRetention,
-      removalPolicy: RemovalPolicy.DESTROY,
+      removalPolicy: RemovalPolicy.RETAIN_ON_UPDATE_OR_DELETE,
     });
     this.api = new HttpApi(this, 'Api', {
       apiName: this.node.path,

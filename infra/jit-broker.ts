@@ -63,7 +63,8 @@ export class JitBroker extends Construct {
     const storage = new Storage(this, 'Storage', settings);
     const frontDoor = new FrontDoor(this, 'FrontDoor', settings);
     const feed = new ChangeFeed(this, 'Changes', storage, settings);
-    if (settings.backup?.vaultArn) new TableBackup(this, 'Backup', storage, settings.backup.vaultArn);
+    const { vaultArn } = settings.backup ?? {};
+    const backup = vaultArn ? new TableBackup(this, 'Backup', storage, vaultArn) : undefined;
 
     const TABLE_NAME = storage.table.tableName;
     const KEYS_SECRET_ARN = storage.secret.secretArn;
@@ -148,7 +149,7 @@ export class JitBroker extends Construct {
     // The configuration is applied after the functions that run handlers are updated, so that a connection never names
     // a handler that is not deployed yet.
     applied.node.addDependency(setup, acs, scim);
-    // The lookups are built once the code of an earlier release, which writes none, has been replaced. A rollback to
+    // Index items are built once the code of an earlier release, which writes none, has been replaced. A rollback to
     // such a release deletes this resource, so the next upgrade builds them again. Other deploys do not call it.
     new CustomResource(this, 'Lookups', {
       resourceType: RESOURCE_TYPES.indexes,
@@ -169,6 +170,7 @@ export class JitBroker extends Construct {
       functions,
       deadLetters: feed.deadLetters,
       logouts,
+      failedBackups: backup?.failures,
       alarmTopic: settings.alarmTopic,
     });
 

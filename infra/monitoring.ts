@@ -30,6 +30,7 @@ export interface Monitored {
   readonly functions: readonly IFunction[];
   readonly deadLetters: IQueue;
   readonly logouts: Record<'jobs' | 'deadLetters' | 'streamFailures', IQueue>;
+  readonly failedBackups?: IQueue;
   readonly alarmTopic?: ITopic;
 }
 
@@ -60,7 +61,8 @@ const readsStream = (lambda: IFunction): boolean =>
 export class Monitoring extends Construct {
   constructor(scope: Construct, id: string, monitored: Monitored) {
     super(scope, id);
-    const { brokerName, api, accessLogs, table, functions, deadLetters, logouts, alarmTopic } = monitored;
+    const { brokerName, api, accessLogs, table, functions, deadLetters, logouts, failedBackups, alarmTopic } =
+      monitored;
     const own = (metricName: MetricName, dimensions: Record<string, string> = {}, statistic = 'Sum'): Metric =>
       new Metric({
         namespace: METRICS_NAMESPACE,
@@ -153,6 +155,10 @@ export class Monitoring extends Construct {
         MAX_LOGOUT_LAG.toSeconds(),
       ),
     ];
+    if (failedBackups) {
+      const waiting = failedBackups.metricApproximateNumberOfMessagesVisible();
+      alarms.push(alarm('FailedBackup', "The table's backup, or its copy to the other vault, failed.", waiting));
+    }
     const graph = (title: string, left: IMetric[]): GraphWidget => new GraphWidget({ title, left, width: 8 });
     new Dashboard(this, 'Dashboard', {
       widgets: [

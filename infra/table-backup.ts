@@ -1,7 +1,9 @@
 import { Duration } from 'aws-cdk-lib';
 import { BackupPlan, BackupPlanRule, BackupResource, BackupVault } from 'aws-cdk-lib/aws-backup';
-import { Schedule } from 'aws-cdk-lib/aws-events';
+import { Rule, Schedule } from 'aws-cdk-lib/aws-events';
+import { SqsQueue } from 'aws-cdk-lib/aws-events-targets';
 import { Role, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
+import { Queue, QueueEncryption } from 'aws-cdk-lib/aws-sqs';
 import { Construct } from 'constructs';
 import { acknowledge } from './nag.ts';
 import type { Storage } from './storage.ts';
@@ -13,6 +15,9 @@ const KEPT_AT_SOURCE = Duration.days(2);
 
 /** Backs the table up every day, and copies the backup to a vault elsewhere. */
 export class TableBackup extends Construct {
+  /** Gets AWS Backup's event for each backup or copy of the table that did not complete. */
+  readonly failures: Queue;
+
   constructor(scope: Construct, id: string, storage: Storage, vaultArn: string) {
     super(scope, id);
     const role = new Role(this, 'Role', { assumedBy: new ServicePrincipal('backup.amazonaws.com') });
@@ -30,6 +35,21 @@ export class TableBackup extends Construct {
     new BackupPlan(this, 'Plan', { backupVault, backupPlanRules: [rule] }).addSelection('Table', {
       role,
       resources: [BackupResource.fromArn(storage.table.tableArn)],
+    });
+    // A failure is dropped before the next day's backup, so the alarm ends by itself and then tells of the next one.
+    this.failures = new Queue(this, 'Failures', {
+      retentionPeriod: Duration.hours(23),
+      encryption: QueueEncryption.SQS_MANAGED,
+      enforceSSL: true,
+    });
+    acknowledge(this.failures, 'AwsSolutions-SQS3', 'Nothing consumes this queue. It holds failures for an alarm.');
+    new Rule(this, 'Failed', {
+      eventPattern: {
+        source: ['aws.backup'],
+        detailType: ['Backup Job State Change', 'Copy Job State Change'],
+        detail: { resourceArn: [storage.table.tableArn], state: ['FAILED', 'ABORTED', 'EXPIRED'] },
+      },
+      targets: [new SqsQueue(this.failures)],
     });
     acknowledge(
       role,

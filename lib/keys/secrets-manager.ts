@@ -29,7 +29,8 @@ export function secretsManagerKeyStore(
         if (error.name === 'ResourceNotFoundException') return undefined;
         throw new UnavailableError(`Could not read the keys from Secrets Manager: ${messageOf(error)}`);
       });
-      return reply && parseKeyRing(reply.SecretString ?? '', `The secret ${SecretId}`);
+      if (!reply || reply.SecretString === '') return undefined;
+      return parseKeyRing(reply.SecretString ?? '', `The secret ${SecretId}`);
     },
     async write(ring) {
       const { client, PutSecretValueCommand } = await sdk();

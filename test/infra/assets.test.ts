@@ -428,7 +428,7 @@ it('the stream becomes events, and a partial failure resumes where it stopped', 
     DestinationConfig: { OnFailure: expect.anything() },
   });
   expect(JSON.parse(Properties.FilterCriteria.Filters[0].Pattern)).toEqual({
-    dynamodb: { Keys: { pk: { S: [{ prefix: 'record#' }] } } },
+    dynamodb: { Keys: { pk: { S: [{ prefix: 'record#' }, { prefix: 'groups#' }, { prefix: 'scim#' }] } } },
   });
 
   // The stream is not filtered here, to show that the function alone would not publish a login either.

@@ -6,7 +6,7 @@ import { Secret } from 'aws-cdk-lib/aws-secretsmanager';
 import { afterAll, beforeAll, expect, it } from 'vitest';
 import { newWorld } from '../support/index.ts';
 import { denied } from './policy.ts';
-import { FUNCTION_NAMES, synthesize } from './synth.ts';
+import { FUNCTION_NAMES, resolved, synthesize } from './synth.ts';
 
 const folder = mkdtempSync(join(tmpdir(), 'jit-broker-test-'));
 afterAll(() => rmSync(folder, { recursive: true }));
@@ -154,10 +154,10 @@ it('an adopted table and secret are used, and no others are made', () => {
   expect(resources).toEqual(expect.arrayContaining([TABLE_ARN, STREAM_ARN, SECRET_ARN]));
 });
 
-it("the functions' logs outlive the stack, and a group with a fixed name is never left to block the next deploy", () => {
+it('the logs outlive the stack, and neither its deletion nor a rollback leaves a name that blocks the next deploy', () => {
   const groups = plain.ofType('AWS::Logs::LogGroup');
   expect(new Set(groups.map((group) => `${'LogGroupName' in group.Properties} ${group.DeletionPolicy}`))).toEqual(
-    new Set(['false RetainExceptOnCreate', 'true Delete']),
+    new Set(['false RetainExceptOnCreate', 'true RetainExceptOnCreate']),
   );
   const { LogGroupName } = groups.find(({ id }) => id.includes('AccessLogs')).Properties;
   expect(JSON.stringify(LogGroupName)).toMatch(/"\/aws\/vendedlogs\/.*AWS::StackId/);
@@ -186,4 +186,18 @@ it('the simulator denies a transaction that only one reading of LeadingKeys allo
     (await denied(statements, [{ operation: 'TransactWriteItems', input: { TransactItems } }])).length;
   expect(await count(statement('PutItem', 'a#*'), statement('DeleteItem', 'b'))).toBe(2);
   expect(await count(statement('PutItem', 'a#*', 'b'), statement('DeleteItem', 'a#*', 'b'))).toBe(0);
+});
+
+it("a failed backup or copy of the stack's table reaches a queue that an alarm watches", () => {
+  const stack = synthesize(folder, {
+    backup: { vaultArn: 'arn:aws:backup:eu-north-1:123456789012:backup-vault:copies' },
+  });
+  const { EventPattern, Targets } = properties(stack, 'AWS::Events::Rule').find((rule) => rule.EventPattern);
+  expect(resolved(EventPattern, String)).toEqual({
+    source: ['aws.backup'],
+    'detail-type': ['Backup Job State Change', 'Copy Job State Change'],
+    detail: { resourceArn: ['BrokerStorageTable5282D205.Arn'], state: ['FAILED', 'ABORTED', 'EXPIRED'] },
+  });
+  const alarm = stack.ofType('AWS::CloudWatch::Alarm').find(({ id }) => id.includes('FailedBackup'));
+  expect(alarm.Properties.Dimensions[0].Value['Fn::GetAtt'][0]).toBe(Targets[0].Arn['Fn::GetAtt'][0]);
 });

@@ -38,7 +38,8 @@ export function authorize(smokeTest: SmokeTest, connection?: string): Promise<An
     code_challenge_method: 'S256',
   });
   return smokeTest.visitor.send(`/oauth/authorize?${query}`, 303).catch((error) => {
-    throw error.likely
+    // A login that names its connection comes after one that has shown the query string to arrive.
+    throw error.likely || connection
       ? error
       : new StepFailure(error.message, 'What stands in front of the API drops the query string, or caches.');
   });

@@ -9,6 +9,8 @@ const MAX_TIMEOUTS = 2;
 /** A commit cut off by the deadline may still happen, so no new try starts this close to it. */
 const LAST_TRY_MS = 1000;
 
+const MAX_BULK_PAUSE_MS = 500;
+
 /** Paces the retries of one operation, with full jitter, until its deadline. */
 export class Backoff {
   readonly #deadline: number;
@@ -48,5 +50,18 @@ export class Backoff {
     if (Date.now() + delay >= this.#deadline) return false;
     await sleep(delay);
     return true;
+  }
+}
+
+/** Slows all of one bulk operation's calls while the table throttles any of them, which leaves room for logins. */
+export class BulkPace {
+  #pauseMs = 0;
+
+  async beforeCall(): Promise<void> {
+    if (this.#pauseMs >= 1) await sleep(this.#pauseMs);
+  }
+
+  afterCall(wasThrottled: boolean): void {
+    this.#pauseMs = wasThrottled ? Math.min(this.#pauseMs * 2 + 20, MAX_BULK_PAUSE_MS) : this.#pauseMs * 0.9;
   }
 }

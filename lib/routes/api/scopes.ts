@@ -18,7 +18,10 @@ const forbidden = (message: string): BrokerError => new BrokerError(message, { c
 const notACustomers = (): BrokerError => forbidden("The scope customers reaches only customers' connections.");
 
 async function checkCallOnConnection({ method }: Operation, call: Call): Promise<void> {
-  if (!(await call.configuration.get('connection', call.at('id')))?.entry.customer) throw notACustomers();
+  const { customer } = await call.configuration.status(call.at('id')).catch((error) => {
+    throw error.code === 'not_found' ? notACustomers() : error;
+  });
+  if (!customer) throw notACustomers();
   const body = method === 'POST' ? jsonIn(call, {}) : undefined;
   if (isMapping(body) && body.existingUsers !== undefined) throw forbidden('existingUsers needs a key without scopes.');
 }

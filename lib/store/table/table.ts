@@ -13,7 +13,7 @@ import {
 } from '@aws-sdk/lib-dynamodb';
 import type { RunningWork } from '../../base/running-work.ts';
 import type { Actor } from '../../model/entries.ts';
-import { Backoff } from './backoff.ts';
+import { Backoff, BulkPace } from './backoff.ts';
 import { brokeOff, LostRace, TransientFault, translate, withRequestId } from './faults.ts';
 import { checkFormat, FORMAT_VERSION, type Item, type ItemBody, type ItemKey } from './items.ts';
 import type { TableLocation } from './location.ts';
@@ -97,7 +97,7 @@ export class Table {
   readonly #sockets: SocketPool;
   readonly #deadline: number | undefined;
   readonly #running: RunningWork | undefined;
-  readonly #inBulk: boolean;
+  readonly #bulk: BulkPace | undefined;
 
   private constructor(
     name: string,
@@ -105,7 +105,7 @@ export class Table {
     sockets: SocketPool,
     deadline?: number,
     running?: RunningWork,
-    inBulk = false,
+    bulk?: BulkPace,
     auditor?: Auditor,
   ) {
     this.auditor = auditor;
@@ -114,7 +114,7 @@ export class Table {
     this.#sockets = sockets;
     this.#deadline = deadline;
     this.#running = running;
-    this.#inBulk = inBulk;
+    this.#bulk = bulk;
   }
 
   static open(location: TableLocation): Table {
@@ -127,7 +127,7 @@ export class Table {
    * told of each call.
    */
   until(deadline: number, running = this.#running): Table {
-    return new Table(this.#name, this.#client, this.#sockets, deadline, running, false, this.auditor);
+    return new Table(this.#name, this.#client, this.#sockets, deadline, running, undefined, this.auditor);
   }
 
   /** Makes the invocation wait for this work before it answers. */
@@ -135,19 +135,27 @@ export class Table {
     return this.#running?.track(work) ?? work;
   }
 
-  /** The same table for work that may outrun its capacity, and so waits for minutes while it is throttled. */
+  /** The same table for work that may outrun its capacity, and so slows down and waits while it is throttled. */
   inBulk(): Table {
-    return new Table(this.#name, this.#client, this.#sockets, this.#deadline, this.#running, true, this.auditor);
+    return new Table(
+      this.#name,
+      this.#client,
+      this.#sockets,
+      this.#deadline,
+      this.#running,
+      this.#bulk ?? new BulkPace(),
+      this.auditor,
+    );
   }
 
   /** The same table, with an auditor whom `atomically` shows each commit. */
   auditedBy(auditor: Auditor): Table {
-    return new Table(this.#name, this.#client, this.#sockets, this.#deadline, this.#running, this.#inBulk, auditor);
+    return new Table(this.#name, this.#client, this.#sockets, this.#deadline, this.#running, this.#bulk, auditor);
   }
 
   backoff(): Backoff {
-    const patience = this.#inBulk ? BULK_PATIENCE_MS : DEFAULT_PATIENCE_MS;
-    return new Backoff(this.#deadline ?? Date.now() + patience, this.#inBulk);
+    const patience = this.#bulk ? BULK_PATIENCE_MS : DEFAULT_PATIENCE_MS;
+    return new Backoff(this.#deadline ?? Date.now() + patience, this.#bulk !== undefined);
   }
 
   close(): void {
@@ -335,16 +343,21 @@ export class Table {
   }
 
   async #tryOnce<Output>(call: Call<Output>): Promise<Output> {
+    if (this.#bulk) await this.#bulk.beforeCall();
     // Without a deadline nobody is waiting at a login page, and a slow answer beats a repeated call.
     const limit = this.#deadline ? Math.min(CALL_TIME_LIMIT_MS, this.#deadline - Date.now()) : DEFAULT_PATIENCE_MS;
     const abortSignal = AbortSignal.timeout(Math.max(Math.ceil(limit), 1));
     this.#sockets.dropIdle(MAX_IDLE_MS);
     try {
-      return await this.track(call({ abortSignal }));
+      const output = await this.track(call({ abortSignal }));
+      this.#bulk?.afterCall(false);
+      return output;
     } catch (error) {
       // What broke this socket has probably broken the others, and each of them would use up a try.
       if (brokeOff(error)) this.#sockets.dropIdle(0);
-      throw translate(error, this.#name, abortSignal.aborted);
+      const fault = translate(error, this.#name, abortSignal.aborted);
+      this.#bulk?.afterCall(fault instanceof TransientFault && fault.throttled);
+      throw fault;
     }
   }
 }

@@ -183,7 +183,8 @@ function stageEvent(transaction: Transaction, { kind, id, before, after }: Entry
   const stageAction = (action: 'created' | 'updated' | 'removed' | 'disabled' | 'enabled', keys?: string[]): void =>
     stageChange(transaction, { type: kind, action, id, actor, changedKeys: keys });
   if (!old || !next) {
-    if (old || next) stageAction(next ? 'created' : 'removed');
+    // A new connection that admits operators must stand out in the audit trail.
+    if (old || next) stageAction(next ? 'created' : 'removed', connectionIn(after)?.console && ['console']);
   } else if (isConnection(old) && isConnection(next) && old.held !== next.held)
     stageAction(next.held ? 'disabled' : 'enabled');
   else {

@@ -3,8 +3,8 @@ import type { Table } from '../store/table/table.ts';
 
 /**
  * Handles a form once, however often it is sent. A repeat has the same `formId` and the same fields. It waits for the
- * first request, and gets what `receiptOf` kept of its result, which must hold no secret. A form without a `formId` is
- * a script's, and is always handled.
+ * first request, and gets what `receiptOf` kept of its result, which must hold no secret. A form without a `formId` comes
+ * from a program, and is always handled.
  */
 export function sendOnce<T>(
   table: Table,

@@ -2,8 +2,9 @@ import { loginsOfConnection } from '../admin/history.ts';
 import { noSuchRecord } from '../admin/references.ts';
 import { domainOf } from '../base/domains.ts';
 import { searchConnections } from '../config/read-entries.ts';
+import type { Customer } from '../model/customers.ts';
 import { bornAt } from '../model/entries.ts';
-import type { Account, Contact, DirectoryRecord, RecordKind, User } from '../model/records.ts';
+import type { Account, Contact, DirectoryRecord, RecordKind, SystemFields, User } from '../model/records.ts';
 import type { Connection, Org } from '../model/settings.ts';
 import { groupsClaim, storedGroups } from '../sessions/tokens/group-claims.ts';
 import { requireSetting } from '../store/config/configuration.ts';
@@ -68,6 +69,16 @@ export async function readPerson(table: Table, orgId: string, userId: string): P
     isOperator: operators.some((one) => one.org === org.id && one.identityScope === user.IdentityScope),
     question: !user.IsActive && user.ScimStatus === 'Managed' && !asked?.samePerson ? asked : undefined,
   };
+}
+
+/** A customer's account, with when and how it was made. */
+export async function accountOf(
+  table: Table,
+  { org, accountId }: Customer,
+): Promise<(Account & SystemFields) | undefined> {
+  const transaction = new Transaction(table);
+  const account = await openChangeSet(transaction, org).get('Account', accountId);
+  return account && (await withSystemFields(transaction, org, 'Account', [account]))[0];
 }
 
 /** A person's groups, as a token would have them. `latest` is their latest login, which SCIM's removals count from. */

@@ -14,7 +14,7 @@ export const formFields = (fields: Readonly<Record<string, string>> = {}): Conte
 /** Room for what a browser adds around the fields of an upload. */
 const MULTIPART_BYTES = 4096;
 /** A page that is still here after this long has had its request stopped, so its forms work again. */
-const SENDING_MS = 10_000;
+const SENDING_MS = 30_000;
 
 /**
  * The script of a page that has forms, and whose address also answers GET. The page works without it.

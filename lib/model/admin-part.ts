@@ -1,4 +1,6 @@
+import { isDeepStrictEqual } from 'node:util';
 import { canonicalDomain } from '../base/domains.ts';
+import { matchForm } from '../base/text.ts';
 import { domainsOf } from './access.ts';
 import { type AdminIdentity, identityIn, withAdminIdentity } from './admin-identity.ts';
 import { plain } from './entries.ts';
@@ -39,26 +41,33 @@ export const groupsAttributeOf = ({ groups, profileByGroup }: ConnectionSettings
 const unlessEmpty = <T extends object>(value: T): T | undefined =>
   Object.values(value).some((part) => part !== undefined) ? value : undefined;
 
+/** The admin's roles without the groups and the attribute that the operator's entry names. */
+function rolesBeside(entry: ConnectionSettings, { attribute, byGroup }: Roles): Roles {
+  const named = new Set(Object.keys(entry.permissionSetsByGroup ?? {}).map(matchForm));
+  return {
+    attribute: groupsAttributeOf(entry) ? undefined : attribute,
+    byGroup: Object.fromEntries(Object.entries(byGroup).filter(([group]) => !named.has(matchForm(group)))),
+  };
+}
+
 /** Adds the admin's roles. A group that the operator has mapped stays theirs. */
 export function withRoles<C extends ConnectionSettings>(connection: C, roles: Roles | undefined): C {
   if (!roles) return connection;
   const { groups, permissionSetsByGroup } = connection;
-  const attribute = groupsAttributeOf(connection) ? undefined : roles.attribute;
+  const { attribute, byGroup } = rolesBeside(connection, roles);
   return {
     ...connection,
     groups: attribute ? { ...groups, attribute } : groups,
-    permissionSetsByGroup: unlessEmpty({ ...roles.byGroup, ...permissionSetsByGroup }),
+    permissionSetsByGroup: unlessEmpty({ ...byGroup, ...permissionSetsByGroup }),
   };
 }
 
-/** As much of the admin's roles as `connection` still has. */
+/** As much of the admin's roles as `connection` still has. An entry that an operator has changed is the operator's. */
 export function rolesIn(connection: ConnectionSettings, roles: Roles | undefined): Roles | undefined {
   const stored = new Map(Object.entries(connection.permissionSetsByGroup ?? {}));
-  // An entry is still the admin's if it has only lost sets. One that the operator has added to is the operator's.
-  const byGroup = Object.entries(roles?.byGroup ?? {}).flatMap(([group, sets]) => {
-    const left = stored.get(group);
-    return left?.length && left.every((set) => sets.includes(set)) ? [[group, left] as const] : [];
-  });
+  const byGroup = Object.entries(roles?.byGroup ?? {}).filter(([group, sets]) =>
+    isDeepStrictEqual(stored.get(group), sets),
+  );
   const attribute = connection.groups?.attribute === roles?.attribute ? roles?.attribute : undefined;
   return attribute || byGroup.length > 0 ? { attribute, byGroup: Object.fromEntries(byGroup) } : undefined;
 }
@@ -76,7 +85,7 @@ export function withoutRoles<C extends ConnectionSettings>(connection: C, given:
   };
 }
 
-/** A connection's state without those of the admin's sets that their customer does not have, or no longer has. */
+/** Withdraws the sets that the connection's customer no longer has from the admin's roles. */
 export function withRolesOfCustomer<S extends { value: Connection; admin?: AdminPart }>(state: S): S {
   const { value, admin } = state;
   const roles = rolesIn(value, admin?.roles);
@@ -114,4 +123,10 @@ export function remainingIn(connection: ConnectionSettings, part: AdminPart, has
   const identity = identityIn(connection, part.identity);
   if (!idp && !roles && !identity && domains.length + attributes.length === 0) return undefined;
   return { domains, attributes: Object.fromEntries(attributes), idp, roles, identity };
+}
+
+/** Hands over to the operator what their own entry declares of groups, even if the admin had said the very same. */
+export function yieldingRoles<S extends { admin?: AdminPart }>(state: S, entry: ConnectionSettings): S {
+  const { admin } = state;
+  return admin?.roles ? { ...state, admin: { ...admin, roles: rolesBeside(entry, admin.roles) } } : state;
 }

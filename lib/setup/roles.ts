@@ -10,7 +10,7 @@ import {
 } from '../model/admin-part.ts';
 import { type EntryState, isConnection, plain } from '../model/entries.ts';
 import type { Connection } from '../model/settings.ts';
-import { namesOf, setsByGroup } from '../provisioning/permission-sets.ts';
+import { namesOf, setsByGroup, withIncludedSets } from '../provisioning/permission-sets.ts';
 import { listGroups, ownerOf } from '../store/scim/pushed-groups.ts';
 import { writeEntries } from '../store/upgrade/reindex-entries.ts';
 import { attributeNames } from './mapping.ts';
@@ -31,12 +31,15 @@ export const rolesOf = ({ live, admin }: Setup): Roles => rolesIn(live, admin?.r
 /** The connection with only the operator's attribute and groups, which the admin cannot change. */
 export const operatorsPart = ({ live, admin }: Setup): Connection => withoutRoles(live, admin?.roles);
 
-/** The attribute that the connection reads groups from, or else the one of the latest test that seems to hold them. */
-export function groupsAttribute(setup: Setup): string | undefined {
+function likelyAttribute(setup: Setup): string | undefined {
   const names = attributeNames(setup);
   const [found] = GROUP_ATTRIBUTES.flatMap((pattern) => names.filter((name) => pattern.test(name)));
-  return groupsAttributeOf(setup.live) ?? setup.live.profileByGroup?.attribute ?? found;
+  return setup.live.profileByGroup?.attribute ?? found;
 }
+
+/** The attribute that the connection reads groups from, or else the one of the latest test that seems to hold them. */
+export const groupsAttribute = (setup: Setup): string | undefined =>
+  groupsAttributeOf(setup.live) ?? likelyAttribute(setup);
 
 /** The groups that the person of the latest test has in this attribute or by SCIM. Undefined without such a test. */
 export function testedGroups({ live, testSignIn }: Setup, attribute: string | undefined): string[] | undefined {
@@ -59,7 +62,8 @@ export async function pushedGroups({ broker, live }: Setup): Promise<string[]> {
 export async function testedRoles(setup: Setup): Promise<string[] | undefined> {
   const { broker, live } = setup;
   const groups = testedGroups(setup, groupsAttributeOf(live));
-  return groups && namesOf(setsByGroup(await broker.org(live.org), live, groups));
+  const org = await broker.org(live.org);
+  return groups && namesOf(withIncludedSets(org, setsByGroup(org, live, groups)));
 }
 
 function checkChoice(setup: Setup, group: string, sets: readonly string[]): void {
@@ -97,10 +101,10 @@ export async function saveRoles(
       throw new SetupProblem('This link no longer works.');
     const earlier = rolesIn(stored, current.admin?.roles);
     const base = withoutRoles(stored, earlier);
-    const wanted = {
-      attribute: groupsAttributeOf(base) ? undefined : attribute || undefined,
-      byGroup: changed(earlier?.byGroup ?? {}, choices),
-    };
+    const byGroup = changed(earlier?.byGroup ?? {}, choices);
+    // Reading groups refuses those whose groups an IdP withholds, so it does not begin on a guess while no role needs it.
+    const isGuess = !earlier?.attribute && attribute === likelyAttribute(setup) && Object.keys(byGroup).length === 0;
+    const wanted = { attribute: isGuess || groupsAttributeOf(base) ? undefined : attribute || undefined, byGroup };
     const value = withRoles(base, wanted);
     return plain({ ...current, value, admin: { ...(current.admin ?? NO_ADDITIONS), roles: rolesIn(value, wanted) } });
   };

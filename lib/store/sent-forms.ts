@@ -5,7 +5,9 @@ import { digest, type ItemBody, type ItemKey } from './table/items.ts';
 import type { Table } from './table/table.ts';
 import { atomically } from './table/transaction.ts';
 
-/** A request that has not ended by then is taken to have died, and its repeat goes ahead. */
+/** Has forms take turns, and keeps what a repeat of one needs. */
+
+/** After this long a request may have died, so its repeat goes ahead. Only work that is safe to repeat takes longer. */
 const LEASE_MS = 10_000;
 const POLL_MS = 100;
 
@@ -44,6 +46,11 @@ export async function runAlone<T>(
     return result;
   } finally {
     // The caller is owed the work's own result, which may be a secret. If this write fails, the lease runs out.
-    await atomically(table, async (transaction) => transaction.overwrite(key, left)).catch(() => {});
+    await atomically(table, async (transaction) => {
+      // A repeat that took over may have finished first.
+      if ((await transaction.get(key))?.receipt !== undefined) return;
+      if (left) transaction.put(key, left);
+      else transaction.delete(key);
+    }).catch(() => {});
   }
 }

@@ -67,6 +67,24 @@ it('adds and edits a customer, and takes domains as people type them', async () 
   expect((await stored()).externalId).toBeUndefined();
 });
 
+it('an old form does not undo what a backend has stored since', async () => {
+  await add('stale', { permissionSets: 'Editor' });
+  const shown = /name="shown" value="([^"]+)"/
+    .exec((await admin.get('/customers/stale?edit=yes')).body)[1]
+    .replaceAll('&amp;', '&');
+  await world.configuration.putCustomer('stale', { externalId: 'newer', permissionSets: [] });
+  await admin.post('/customers/stale', 'edit-customer', {
+    ...Object.fromEntries(new URLSearchParams(shown)),
+    shown,
+    name: 'Mended',
+  });
+  expect(await world.configuration.getCustomer('stale')).toMatchObject({
+    name: 'Mended',
+    externalId: 'newer',
+    permissionSets: [],
+  });
+});
+
 it('takes an account that exists only when told to', async () => {
   await world.seed({ Account: { Id: 'airline', Name: 'Delta Airlines', AccountNumber: 'DELTA', OwnerId: OWNER.Id } });
   await add('delta');

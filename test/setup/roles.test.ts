@@ -32,6 +32,7 @@ async function testedAdmin(id, attributes) {
 const rows = (byGroup) =>
   Object.entries(byGroup).flatMap(([group, sets], row) => [
     [`group.${row}`, group],
+    [`had.${row}`, 'whatever was stored'],
     ...sets.map((set) => [`sets.${row}`, set]),
   ]);
 const give = (admin, byGroup, attribute = 'groups') =>
@@ -108,6 +109,14 @@ it('a deploy keeps the mapping, and pins nothing for it', async () => {
     ['Editor'],
     [],
   ]);
+
+  // What the stack then declares is the operator's, in any letter case and even if the admin had said the same.
+  await give(admin, { Y: ['Editor'] });
+  const declaring = { ...branch, groups: { attribute: 'groups' }, permissionSetsByGroup: { x: ['Editor'], y: [] } };
+  await deploy(world, { ...file, connections: [declaring] }, file);
+  await give(admin, { x: [] }, '');
+  const { groups, permissionSetsByGroup } = (await api('GET', '/connections/branch')).json;
+  expect([groups, permissionSetsByGroup]).toEqual([declaring.groups, declaring.permissionSetsByGroup]);
 });
 
 it('among 1,500 groups the page stays short, finds any, and takes a name that it has not seen', async () => {
@@ -128,4 +137,15 @@ it('among 1,500 groups the page stays short, finds any, and takes a name that it
   expect(await mappingOf('many')).toBeUndefined();
   await give(admin, { 'Team 1499': ['Editor'] });
   expect((await admin.get('roles')).text).toContain('would get: Editor');
+});
+
+it('saves only what was changed, and reads no groups until one has a role', async () => {
+  const admin = await testedAdmin('shared', { groups: ['a', 'b'] });
+  const save = (more) => admin.post('roles', 'save', { attribute: 'groups', 'group.0': 'a', 'group.1': 'b', ...more });
+  await save();
+  expect((await api('GET', '/connections/shared')).json.groups).toBeUndefined();
+  await save({ 'sets.0': 'Editor' });
+  await save({ 'sets.1': 'Billing' });
+  expect((await save({ 'had.0': 'Editor', find: 'c' })).text).toContain('Nothing is saved yet');
+  expect(await mappingOf('shared')).toEqual({ a: ['Editor'], b: ['Billing'] });
 });

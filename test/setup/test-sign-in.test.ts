@@ -36,7 +36,7 @@ it('a test previews the records, with the handler, and writes none', async () =>
   ]);
   const { text, body } = await admin.get('test');
   expect(text).toMatch(
-    /test passed.*How they sign in Would be created.*ada@first.example.*Portal User.*By the handler.*Their details Would be created.*Your company Would be created.*first Inc.*16 of 16/,
+    /test passed.*Their sign-in Would be created.*ada@first.example.*Portal User.*By the handler.*Their details Would be created.*Your company Would be created.*first Inc.*16 of 16/,
   );
   for (const hidden of ['<img src=x>', OWNER.Id]) expect(body).not.toContain(hidden);
   expect([await world.records(), await world.directory.logins('first'), world.reports.length]).toEqual([

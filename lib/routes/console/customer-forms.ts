@@ -1,9 +1,10 @@
+import { isDeepStrictEqual } from 'node:util';
 import { BrokerError } from '../../base/errors.ts';
 import { quote } from '../../base/text.ts';
-import { customerSettingsSchema } from '../../config/customers/input.ts';
+import { type CustomerSettings, customerSettingsSchema } from '../../config/customers/input.ts';
 import type { ConfigurationEntries } from '../../config/file/schema.ts';
 import { configurationOf } from '../../config/manage.ts';
-import { type Content, html } from '../../http/html.ts';
+import { type Content, hiddenFields, html } from '../../http/html.ts';
 import type { Customer } from '../../model/customers.ts';
 import { checkbox } from '../setup/view.ts';
 import { type CustomerSubject, setupLinkShown, storedCustomer } from './customer-actions.ts';
@@ -18,11 +19,14 @@ type Org = ConfigurationEntries['org'];
 
 const optional = (typed: URLSearchParams, name: string): string | undefined => textIn(typed, name) || undefined;
 
-function domainsIn(typed: URLSearchParams): string[] {
-  const domains = textIn(typed, 'domains')
+const domainsIn = (typed: URLSearchParams): string[] =>
+  textIn(typed, 'domains')
     .split(/[\s,;]+/)
     .map((text) => text.replace(/^@/, ''))
     .filter(Boolean);
+
+function checkedDomains(typed: URLSearchParams): string[] {
+  const domains = domainsIn(typed);
   const wrong = domains.find((domain) => !customerSettingsSchema.safeParse({ domains: [domain] }).success);
   if (wrong) throw new BrokerError(`${quote(wrong)} is not an email domain. Give domains like example.com.`);
   return domains;
@@ -84,7 +88,7 @@ export const addCustomer: Action<Subject> = {
       externalId: optional(typed, 'externalId'),
       clients: typed.getAll('clients'),
       permissionSets: typed.getAll('permissionSets'),
-      domains: domainsIn(typed),
+      domains: checkedDomains(typed),
       org: optional(typed, 'org'),
       profile: optional(typed, 'profile'),
       accountNumber: optional(typed, 'accountNumber'),
@@ -152,22 +156,40 @@ export const addCustomerPage: ConsolePage = {
   },
 };
 
+/** The settings as the form has them. */
+const settingsIn = (typed: URLSearchParams): CustomerSettings => ({
+  name: textIn(typed, 'name'),
+  externalId: optional(typed, 'externalId') ?? null,
+  domains: domainsIn(typed),
+  clients: typed.getAll('clients').sort(),
+  permissionSets: typed.getAll('permissionSets').sort(),
+});
+
+/** What the form's fields held when it was drawn, as a query. */
+function shownOf({ name, externalId = '', domains, clients, permissionSets }: Customer): string {
+  const lists = Object.entries({ clients, permissionSets }).flatMap(([key, list]) => list.map((value) => [key, value]));
+  return String(
+    new URLSearchParams([['name', name], ['externalId', externalId], ['domains', domains.join()], ...lists] as [
+      string,
+      string,
+    ][]),
+  );
+}
+
 export const editCustomer: Action<CustomerSubject> = {
   name: 'edit-customer',
   role: 'admin',
   done: 'The customer is saved.',
   async run({ configuration }, subject, typed) {
-    await configuration.putCustomer(storedCustomer(subject).id, {
-      name: textIn(typed, 'name'),
-      // An external ID may have spaces around it, which the field does not show.
-      externalId:
-        textIn(typed, 'externalId') === subject.customer?.externalId?.trim()
-          ? undefined
-          : (optional(typed, 'externalId') ?? null),
-      domains: domainsIn(typed),
-      clients: typed.getAll('clients'),
-      permissionSets: typed.getAll('permissionSets'),
-    });
+    // Only what was changed is sent, so that an old form does not undo what a backend has stored since.
+    const shown = new Map(
+      Object.entries(typed.has('shown') ? settingsIn(new URLSearchParams(textIn(typed, 'shown'))) : {}),
+    );
+    const changed = Object.entries(settingsIn(typed)).filter(
+      ([key, value]) => !isDeepStrictEqual(value, shown.get(key)),
+    );
+    if (changed.some(([key]) => key === 'domains')) checkedDomains(typed);
+    await configuration.putCustomer(storedCustomer(subject).id, Object.fromEntries(changed));
   },
 };
 
@@ -177,6 +199,7 @@ export async function editCustomerForm(view: View, subject: CustomerSubject): Pr
   const hint =
     'These need no proof. A domain that their admin has proven, or that a further identity provider has, stays.';
   const fields = html`<div class="narrow">${[
+    hiddenFields([['shown', view.typed?.get('shown') ?? shownOf(customer)]]),
     field(view, 'name', 'Name', { value: customer.name }),
     domainsField(view, hint, customer.domains),
     await sharedFields(view, org ? [org.entry] : [], customer),
@@ -193,7 +216,7 @@ export const addIdp: Action<CustomerSubject> = {
   role: 'admin',
   async run(view, subject, typed) {
     const { id: customer, name } = storedCustomer(subject);
-    const connection = { id: textIn(typed, 'id'), domains: domainsIn(typed) };
+    const connection = { id: textIn(typed, 'id'), domains: checkedDomains(typed) };
     const added = await view.configuration.addCustomerConnection(customer, connection, {
       baseUrl: view.broker.baseUrl,
     });

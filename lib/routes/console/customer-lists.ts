@@ -66,7 +66,12 @@ function pushRow(view: View, push: PushRecord): Row {
   const what = isRefused ? `${method} of a ${type}` : `A ${type} was ${action}`;
   return {
     title: type === 'user' && resourceId && status !== 404 ? link(view, personPath(org, resourceId), what) : what,
-    detail: dotted(when(view, push.time), userName, cause, attributes?.join(', ')),
+    detail: dotted(
+      when(view, push.time),
+      userName,
+      cause?.replace(/Run "user resolve .*/, 'Answer that on their page.'),
+      attributes?.join(', '),
+    ),
     end: isRefused && badge('bad', `Refused, ${status}`),
   };
 }

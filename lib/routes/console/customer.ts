@@ -1,6 +1,7 @@
 import { protocolOf } from '../../config/protocols.ts';
 import { requireEntry } from '../../config/read-entries.ts';
 import { expiresSoon, expiryOf, loginsByDay } from '../../console/attention.ts';
+import { accountOf } from '../../console/people.ts';
 import { type Content, facts, html } from '../../http/html.ts';
 import { latestRequests } from '../../scim-sync/history.ts';
 import type { Credential } from '../../store/config/credentials.ts';
@@ -72,7 +73,9 @@ async function customerSections(view: View, subject: CustomerSubject): Promise<C
   const { customer, connection: shown, path } = subject;
   if (!customer) return undefined;
   const { externalId, domains, clients, permissionSets, connections } = customer;
+  const { AccountNumber, CreatedDate, CreatedBy } = (await accountOf(view.broker.table, customer)) ?? {};
   const settings = facts([
+    ['Account', dotted(AccountNumber, CreatedDate && `created ${day(CreatedDate)} by ${CreatedBy}`)],
     ['External ID', externalId ?? 'None'],
     ['Domains', domains.join(', ') || 'None yet'],
     ['Applications', clients.join(', ')],

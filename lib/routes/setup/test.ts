@@ -29,7 +29,7 @@ const ACTIONS = {
   unchanged: badge('plain', 'Exists already'),
 };
 
-const RECORDS = { User: 'How they sign in', Contact: 'Their details', Account: 'Your company' };
+const RECORDS = { User: 'Their sign-in', Contact: 'Their details', Account: 'Your company' };
 
 const SHORT_LABELS: Readonly<Record<string, string>> = {
   FederationIdentifier: 'Identifier',

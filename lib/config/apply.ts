@@ -1,5 +1,6 @@
 import { BrokerError } from '../base/errors.ts';
 import { inParallel } from '../base/parallel.ts';
+import { yieldingRoles } from '../model/admin-part.ts';
 import {
   type Actor,
   changedKeys,
@@ -159,9 +160,10 @@ function ownedState(
   options: ApplyOptions,
 ): EntryState {
   if (options.actor?.type === 'setup-link' && current?.value && isConnection(resolved)) return setUp(current, resolved);
-  if (options.owner === 'stack') return deployed(current, declared, resolved, previous);
-  const hasAdminPart = options.exact || knowsAdminPart(resolved, current);
-  return edited(current, hasAdminPart ? resolved : withAdminPart(resolved, current), options.owner);
+  const yielded = current && isConnection(resolved) ? yieldingRoles(current, resolved) : current;
+  if (options.owner === 'stack') return deployed(yielded, declared, resolved, previous);
+  if (options.exact || knowsAdminPart(resolved, current)) return edited(current, resolved, options.owner);
+  return edited(yielded, withAdminPart(resolved, yielded), options.owner);
 }
 
 function nextState(entry: Wanted, stored: State, idp: IdentityProvider | undefined, options: ApplyOptions): State {

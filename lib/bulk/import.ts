@@ -2,9 +2,11 @@ import { BrokerError } from '../base/errors.ts';
 import { counted, quote } from '../base/text.ts';
 import type { RecordKind } from '../model/records.ts';
 import type { Org } from '../model/settings.ts';
+import { type Connection, isId } from '../model/settings.ts';
 import type { ChangeSet } from '../provisioning/records/change-set.ts';
 import { beginAuditedImport } from '../store/audit/record-changes.ts';
-import { listSettings } from '../store/config/configuration.ts';
+import { readSetting } from '../store/config/configuration.ts';
+import { connectionsOfScope } from '../store/config/read-values.ts';
 import { inDirectory } from '../store/records/directory.ts';
 import type { Table } from '../store/table/table.ts';
 import type { Transaction } from '../store/table/transaction.ts';
@@ -72,12 +74,13 @@ const asResult = (error: unknown): RowError | Promise<never> =>
 type Results = (StagedRow | RowError)[];
 
 /** Checks all rows at once, so that their reads share round trips. */
-function inspect(
+async function inspect(
   changeSet: ChangeSet,
   transaction: Transaction,
   target: ImportTarget,
   rows: ValuesRow[],
 ): Promise<Results> {
+  await target.readScopes(rows);
   return Promise.all(
     rows.map(({ values }) => stageRow(changeSet, transaction, target, values, { readOnly: true }).catch(asResult)),
   );
@@ -96,12 +99,18 @@ async function stage(
 }
 
 async function targetFor(table: Table, org: Org, kind: RecordKind, ownerId: string | undefined): Promise<ImportTarget> {
-  const connections = (await listSettings(table, 'connection'))
-    .map(({ value }) => value)
-    .filter((value) => value.org === org.id);
-  const owner = connections.find(({ id }) => id === ownerId);
+  const stored = ownerId !== undefined && isId(ownerId) ? await readSetting(table, 'connection', ownerId) : undefined;
+  const owner = stored?.org === org.id ? stored : undefined;
   if (ownerId !== undefined && !owner) throw new BrokerError(`The org ${org.id} has no connection ${quote(ownerId)}.`);
-  return { org, kind, connections, owner };
+  const connections: Connection[] = [];
+  const reads = new Map<string, Promise<unknown>>();
+  async function readScopes(rows: readonly ValuesRow[]): Promise<void> {
+    const scopes = [owner?.identityScope, ...rows.map(({ values }) => values.IdentityScope)].filter(isId) as string[];
+    const read = async (scope: string) => connections.push(...(await connectionsOfScope(table, org.id, scope)));
+    for (const scope of scopes) if (!reads.has(scope)) reads.set(scope, read(scope));
+    await Promise.all(scopes.map((scope) => reads.get(scope)));
+  }
+  return { org, kind, connections, owner, readScopes };
 }
 
 /** Checks every row against the directory and the other rows, and writes nothing. */

@@ -179,15 +179,19 @@ function sameRecord(kind: RecordKind, values: Values, earlier: number): RowError
 export class Duplicates {
   readonly #org: Org;
   readonly #kind: RecordKind;
-  readonly #scopesIgnoringCase: ReadonlySet<unknown>;
+  readonly #connections: ImportTarget['connections'];
   readonly #records = new Map<string, number>();
   readonly #keys = new Map<string, { row: number; count: number; exclusive: boolean }>();
 
   constructor({ org, kind, connections }: ImportTarget) {
     this.#org = org;
     this.#kind = kind;
-    this.#scopesIgnoringCase = new Set(
-      connections.filter(({ federationId }) => federationId.ignoreCase).map(({ identityScope }) => identityScope),
+    this.#connections = connections;
+  }
+
+  #ignoresCase({ IdentityScope }: DirectoryRecord): boolean {
+    return this.#connections.some(
+      ({ identityScope, federationId }) => identityScope === IdentityScope && federationId.ignoreCase,
     );
   }
 
@@ -199,7 +203,7 @@ export class Duplicates {
       // A row without an ID of either kind is found by its key, so no other row may have that key.
       const exclusive = isUnique(key) || (this.#kind !== 'User' && !hasId);
       const exact = key.type === 'federationId' ? String(record.FederationIdentifier) : '';
-      const name = nameOfKey(key) + (this.#scopesIgnoringCase.has(record.IdentityScope) ? foldCase(exact) : exact);
+      const name = nameOfKey(key) + (exact && this.#ignoresCase(record) ? foldCase(exact) : exact);
       const twin = otherSpellingOf(key);
       const earlier = this.#keys.get(name) ?? (twin && this.#keys.get(nameOfKey(twin)));
       if (!earlier) this.#keys.set(name, { row, count: 1, exclusive });

@@ -36,9 +36,11 @@ import type { Values } from './record-file.ts';
 export interface ImportTarget {
   readonly org: Org;
   readonly kind: RecordKind;
-  /** The org's connections, and the one that owns the file's federation IDs. */
+  /** The connections of the scopes that `readScopes` has met, and the one that owns the file's federation IDs. */
   readonly connections: readonly ConnectionSettings[];
   readonly owner?: ConnectionSettings;
+  /** Adds the connections of the owner's scope, and of those that these rows name. An org may have thousands of others. */
+  readScopes(rows: readonly { readonly values: Values }[]): Promise<void>;
 }
 
 type Dates = Pick<RecordHistory, (typeof DATE_COLUMNS)[number]>;

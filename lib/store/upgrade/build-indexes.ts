@@ -23,6 +23,8 @@ interface BuildItem extends Item {
   /** The key of the last item that was read. */
   readonly after?: ItemKey;
   readonly complete?: true;
+  /** A build by release 0.3 did not list each connection's refusals. */
+  readonly listsRefusals?: true;
 }
 
 export const BUILD_KEY = ITEMS.indexBuild.key({});
@@ -61,7 +63,7 @@ async function buildPage(table: Table, build: BuildItem | undefined): Promise<vo
   await atomically(table, async (transaction) => {
     // If another caller has gone on or started afresh meanwhile, its place stands.
     if ((await transaction.get(BUILD_KEY))?.rev !== build?.rev) return;
-    transaction.put(BUILD_KEY, next ? { after: next } : { complete: true });
+    transaction.put(BUILD_KEY, next ? { after: next } : { complete: true, listsRefusals: true });
   });
 }
 
@@ -82,6 +84,20 @@ export async function ensureIndexes(table: Table): Promise<void> {
       throw new BrokerError(message, { code: 'unfinished', cause });
     }
   }
+}
+
+/** A list that can do without the index items spends this long on building them. */
+const SPARE_TIME_MS = 2000;
+
+/** Whether the index items list every refusal. If they are still being built, it helps that on a little. */
+export async function areRefusalsIndexed(table: Table): Promise<boolean> {
+  const read = async (): Promise<BuildItem | undefined> => (await table.get(BUILD_KEY)) as BuildItem | undefined;
+  const build = await read();
+  if (build?.complete) return build.listsRefusals === true;
+  await ensureIndexes(table.until(Date.now() + SPARE_TIME_MS)).catch((error) => {
+    if (error.code !== 'unfinished' && !(error instanceof UnavailableError)) throw error;
+  });
+  return (await read())?.listsRefusals === true;
 }
 
 /** Has the next `ensureIndexes` scan the table afresh. Call it when an earlier release may have written. */

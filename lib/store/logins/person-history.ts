@@ -69,7 +69,7 @@ export async function listLoginsIn(
   const ringsRead = new Set<string>();
   const newestIn = async (pk: string): Promise<LoginRecord[]> => {
     const entries: LoginRecord[] = [];
-    for await (const batch of batchesIn(table, pk, INDEX_ITEMS_PER_READ)) {
+    for await (const batch of batchesIn(table, pk, Math.min(limit + 2, INDEX_ITEMS_PER_READ))) {
       const items = await itemsBehind(table, batch.filter(mayBeWanted), ringsRead);
       entries.push(...items.map(({ entry }) => entry).filter(isWanted));
       // The index items that are still unread are no later than this batch's last.

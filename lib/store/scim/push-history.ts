@@ -88,7 +88,7 @@ export async function readPushes(
   const after = since?.toISOString() ?? '';
   const read = async (list: 'changes' | 'refusals'): Promise<PushRecord[]> => {
     const pushes: PushRecord[] = [];
-    const range = list === 'changes' ? { after, backwards: true, pageSize: 200 } : {};
+    const range = list === 'changes' ? { after, backwards: true, pageSize: Math.min(4 * limit, 200) } : {};
     for await (const item of table.partition(partition(list, org, scope), range)) {
       const push = item.push as PushRecord | undefined;
       if (push && push.time >= after && wanted(push) && pushes.push(push) >= limit && list === 'changes') break;

@@ -39,7 +39,7 @@ import { withBackchannelGuard } from './checks/backchannel-uri.ts';
 import type { CheckedConnection } from './checks/check-connection.ts';
 import { checkCustomerRules, sharedAccountWarnings, type WantedCustomers } from './checks/customer-rules.ts';
 import { removeClientSecret } from './credentials.ts';
-import { prepareCredentials, revokeEndedCredentials } from './ended-credentials.ts';
+import { revokeAllEnded, revokeEnded } from './ended-credentials.ts';
 import { indexChangedExternalIds } from './external-ids.ts';
 import { type ResolveOptions, resolveIdps, type WantedIdp } from './file/resolve-idp.ts';
 import { withIssuerGuard } from './protocols/oidc.ts';
@@ -206,7 +206,7 @@ function wantedCustomers(
   return new Map(naming.map(({ id, customer }) => [id, customer ?? null]));
 }
 
-/** Commits the writes and then the removals, and ends the credentials of whatever has moved. */
+/** Commits the writes and then the removals, and ends the credentials of whatever was removed or moved. */
 async function commit(
   table: Table,
   writes: readonly PureChange[],
@@ -230,9 +230,9 @@ async function commit(
     }),
   );
   const outcomes = await writeEntries(table, [...guarded, ...removals], actor);
-  for (const { kind, id, before, after } of outcomes) {
-    const [old, next] = [connectionIn(before), connectionIn(after)];
-    if (old && next && old.incarnation !== next.incarnation) await revokeEndedCredentials(table, id, actor);
+  if (owner !== 'api') await revokeAllEnded(table, actor);
+  for (const { kind, id, after } of outcomes) {
+    if (kind === 'connection' && owner === 'api') await revokeEnded(table, id, actor);
     // A deploy leaves the client's secret, because its rollback would bring the client back.
     if (kind === 'client' && !after?.value && owner !== 'stack') await removeClientSecret(table, id, actor);
   }
@@ -268,9 +268,9 @@ export async function applyEntries(
   const removals = pruning?.changes ?? [];
 
   if (!dryRun && configuration.auditDays) await setAuditDays(table, configuration.auditDays, actorOf(options));
-  const predicted = [...expected, ...predict(removals, await readEntries(table, removals))];
-  for (const outcome of dryRun ? [] : predicted) await prepareCredentials(table, outcome, actorOf(options));
-  const outcomes = dryRun ? predicted : await commit(table, writes, removals, customers, options);
+  const outcomes = dryRun
+    ? [...expected, ...predict(removals, await readEntries(table, removals))]
+    : await commit(table, writes, removals, customers, options);
 
   // An entry that pruning left in place is not reported.
   const reported = outcomes.filter(({ after }, index) => index < wanted.length || !after?.value);

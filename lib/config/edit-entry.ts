@@ -16,7 +16,6 @@ import type { Configuration, Connection, IdentityProvider } from '../model/setti
 import { isId } from '../model/settings.ts';
 import { noSuchEntry, readSetting } from '../store/config/configuration.ts';
 import { readEntry } from '../store/config/entries.ts';
-import { readIdpSecret } from '../store/config/idp-secrets.ts';
 import type { EntryOutcome } from '../store/config/write-entries.ts';
 import type { Table } from '../store/table/table.ts';
 import { Transaction } from '../store/table/transaction.ts';
@@ -25,7 +24,7 @@ import { applyEntries } from './apply.ts';
 import { checkDomains, checkReferences, checkUnused } from './checks/conflicts.ts';
 import { checkUsersStay, mayLeavePeople, movesByEmail } from './checks/used-scopes.ts';
 import { removeClientSecret } from './credentials.ts';
-import { revokeEndedCredentials } from './ended-credentials.ts';
+import { revokeEnded } from './ended-credentials.ts';
 import { etagOf, fileForm } from './file/file-form.ts';
 import { invalidEntry, loadEntry, referredTo } from './file/load-entry.ts';
 import { isMapping, patchedEntry } from './file/merge-patch.ts';
@@ -211,10 +210,10 @@ export async function saveTested(
 
 /** Removes the credentials of an entry that is gone, and says whether there were any. */
 async function removeLeftovers({ table, actor }: Editor, kind: EntryKind, id: string): Promise<boolean> {
-  if (kind === 'org') return false;
-  const secret = await (kind === 'client' ? readSetting(table, 'clientSecret', id) : readIdpSecret(table, id));
-  if (kind === 'client') await removeClientSecret(table, id, actor);
-  return (kind === 'connection' && (await revokeEndedCredentials(table, id, actor))) || secret !== undefined;
+  if (kind === 'connection') return revokeEnded(table, id, actor);
+  if (kind === 'org' || !(await readSetting(table, 'clientSecret', id))) return false;
+  await removeClientSecret(table, id, actor);
+  return true;
 }
 
 /**

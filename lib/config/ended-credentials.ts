@@ -1,76 +1,43 @@
-import type { Actor, EntryState } from '../model/entries.ts';
-import { expireCredentials, revokeCredential, storedCredentials } from '../store/config/credentials.ts';
-import { connectionIn } from '../store/config/customer-connections.ts';
+import type { Actor } from '../model/entries.ts';
+import { ITEMS } from '../store/catalogue.ts';
+import { revokeCredential, storedCredentials } from '../store/config/credentials.ts';
 import { readEntry } from '../store/config/entries.ts';
 import { stageSecretRemoval } from '../store/config/idp-secrets.ts';
-import type { EntryOutcome } from '../store/config/write-entries.ts';
 import type { Table } from '../store/table/table.ts';
 import { atomically } from '../store/table/transaction.ts';
 
 /**
- * What happens to the tokens, links and IdP secret of a connection that is removed, or moves to another identity scope.
- * They stop working with that change, so this only tidies and sends events.
+ * The tokens, links and IdP secret of a connection stop working when it is removed or moves to another identity scope.
+ * That commit lists the connection as ended, and these functions then tidy and send events. So if they are cut short,
+ * a repeat still finds the connection.
  */
 
-const KINDS = ['scim-token', 'setup-link'] as const;
-
-/** Revokes a connection's tokens and links, and counts them. `spares` picks the incarnations whose own stay. */
-async function revoke(
-  table: Table,
-  id: string,
-  actor: Actor,
-  spares: (incarnation?: string) => Promise<boolean>,
-): Promise<number> {
-  let count = 0;
-  for (const kind of KINDS) {
-    for (const { credential, incarnation } of await storedCredentials(table, kind, id)) {
-      if (await spares(incarnation)) continue;
+/** Revokes what an ended connection has left, and says whether it was listed as ended. */
+export async function revokeEnded(table: Table, id: string, actor: Actor): Promise<boolean> {
+  const listed = await table.get(ITEMS.endedIndex.key({ id }));
+  if (!listed) return false;
+  const kinds = ['scim-token', 'setup-link'] as const;
+  const found = await Promise.all(kinds.map(async (kind) => ({ kind, all: await storedCredentials(table, kind, id) })));
+  // The entry is read after the credentials, because a new connection may have the ID, and credentials of its own.
+  const state = await readEntry(table, 'connection', id);
+  const parked = state?.value ? undefined : state?.stack?.parked;
+  if (parked && Date.now() < parked.until) return false;
+  for (const { kind, all } of found) {
+    for (const { credential } of all.filter(({ incarnation }) => incarnation !== state?.value?.incarnation)) {
       await revokeCredential(table, kind, credential.id, actor).catch((error) => {
         if (error.code !== 'not_found') throw error;
       });
-      count++;
     }
   }
-  return count;
+  await atomically(table, async (transaction) => {
+    if ((await transaction.get(listed))?.rev !== listed.rev) return;
+    transaction.delete(listed);
+    if (!state?.value) stageSecretRemoval(transaction, id);
+  });
+  return true;
 }
 
-const removeSecret = (table: Table, id: string): Promise<void> =>
-  atomically(table, async (transaction) => stageSecretRemoval(transaction, id));
-
-/**
- * Ends all that a connection has, before the commit that removes it. A repeat of that removal then finds what is left.
- */
-export async function revokeCredentialsOf(table: Table, id: string, actor: Actor): Promise<void> {
-  await removeSecret(table, id);
-  await revoke(table, id, actor, async () => false);
-}
-
-/** Ends what a connection had, after the commit that removed or moved it. It says whether a token or link was left. */
-export async function revokeEndedCredentials(table: Table, id: string, actor: Actor): Promise<boolean> {
-  await removeSecret(table, id);
-  // A new connection may have the ID by now.
-  const isCurrent = async (incarnation?: string): Promise<boolean> =>
-    incarnation === (await readEntry(table, 'connection', id))?.value?.incarnation;
-  return (await revoke(table, id, actor, isCurrent)) > 0;
-}
-
-const parkedIn = (state: EntryState | undefined) => (state?.value ? undefined : state?.stack?.parked);
-
-/**
- * Prepares the credentials for a change that is about to be committed. Those of a connection that a deploy drops are
- * kept for as long as it can come back, and get their own lifetime again when it does.
- */
-export async function prepareCredentials(
-  table: Table,
-  { id, before, after }: EntryOutcome,
-  actor: Actor,
-): Promise<void> {
-  const [old, next] = [connectionIn(before), connectionIn(after)];
-  const parked = parkedIn(after);
-  if (old && parked) {
-    await removeSecret(table, id);
-    for (const kind of KINDS) await expireCredentials(table, kind, old, parked.until);
-  } else if (old && !next) await revokeCredentialsOf(table, id, actor);
-  else if (next?.incarnation && next.incarnation === parkedIn(before)?.value.incarnation)
-    for (const kind of KINDS) await expireCredentials(table, kind, next, undefined);
+/** Does so for every ended connection. One that a deploy has dropped keeps its own for as long as it can come back. */
+export async function revokeAllEnded(table: Table, actor: Actor): Promise<void> {
+  for (const id of await table.sortKeys(ITEMS.endedIndex.partition({}))) await revokeEnded(table, id, actor);
 }

@@ -23,7 +23,7 @@ import { getCustomer, listCustomers } from './customers/find.ts';
 import type { CustomerQuery, CustomerSettings, NewConnection, NewCustomer } from './customers/input.ts';
 import { putCustomer, type SavedCustomer } from './customers/put.ts';
 import { type RemovedCustomer, type RemoveOptions, removeCustomer } from './customers/remove.ts';
-import { setSuspended } from './customers/suspend.ts';
+import { resumeCustomer, suspendCustomer } from './customers/suspend.ts';
 import {
   type Editor,
   type Precondition,
@@ -65,7 +65,7 @@ export interface BrokerConfiguration {
   /** Lists a page of customers, in the order of their IDs. Pass `next` as the `cursor` to go on. */
   listCustomers(query?: CustomerQuery): Promise<{ items: Customer[]; next?: string }>;
   /** Turns all of a customer's connections off, which ends their sessions. Their people stay. */
-  suspendCustomer(id: string): Promise<Customer>;
+  suspendCustomer(id: string): Promise<Customer & { warnings?: string[] }>;
   /** Turns a customer's connections on again. It lifts no operator's hold. */
   resumeCustomer(id: string): Promise<Customer>;
   /** Adds a draft connection for another of a customer's IdPs, with a set-up link. */
@@ -148,8 +148,8 @@ export function configurationOf(sharedTable: Table, caller: Omit<Editor, 'table'
     putCustomer: (id, settings) => putCustomer(editor, id, settings),
     getCustomer: (id) => getCustomer(table, id),
     listCustomers: (query = {}) => listCustomers(table, query),
-    suspendCustomer: (id) => setSuspended(editor, id, true),
-    resumeCustomer: (id) => setSuspended(editor, id, false),
+    suspendCustomer: (id) => suspendCustomer(editor, id),
+    resumeCustomer: (id) => resumeCustomer(editor, id),
     addCustomerConnection: (id, connection, options = {}) => addConnection(editor, id, connection, options),
     removeCustomer: (id, { erase, onProgress } = {}) =>
       removeCustomer(editor, id, { erase: erase === true, onProgress }),

@@ -47,7 +47,7 @@ const CHANGE: Access = { read: [...EDITORS, 'refresh'], write: [...EDITORS, 'ref
 /** A login leaves an audit entry when it relinks a user. */
 const AUDITED: readonly FunctionName[] = [...EDITORS, 'refresh', 'acs'];
 const AUDIT: Access = { read: AUDITED, query: ['api'], write: AUDITED };
-const CUSTOMER: Access = { read: EDITORS, query: ['api'], write: EDITORS };
+const CUSTOMER: Access = { read: EDITORS, query: ['api', 'setup'], write: EDITORS };
 
 const entryIndex = (...others: FunctionName[]): Declaration => ({
   access: { read: EDITORS, query: ['api', 'setup', ...others], write: EDITORS },
@@ -236,7 +236,9 @@ export const ITEMS = {
   }),
   /** The unique key of an email domain, with the connections that list it. It holds about 8,000 of them. */
   domainKey: kind('domain#{hash}', 'domain', { access: { read: ['web', ...EDITORS], write: EDITORS } }),
-  /** The index items of entries. Each lists the entries that have the target, as `store/config/entry-index.ts` explains. */
+  /**
+   * The index items of entries. Each lists the entries that have the target, as `store/config/entry-index.ts` explains.
+   */
   orgIndex: kind('ref#org#{target}', '{id}', entryIndex('scim')),
   usedByIndex: kind('ref#usedBy#{target}', '{id}', entryIndex('acs', 'web')),
   clientIndex: kind('ref#client#{target}', '{id}', entryIndex()),
@@ -247,6 +249,8 @@ export const ITEMS = {
   originIndex: kind('ref#origin#{target}', '{id}', entryIndex('web')),
   issuerIndex: kind('ref#issuer#{target}', '{id}', entryIndex('acs')),
   kindIndex: kind('ref#kind#{target}', '{id}', entryIndex()),
+  /** Lists a connection that has been removed or moved, until its credentials have been revoked. */
+  endedIndex: kind('ref#ended', '{id}', entryIndex()),
   /** Where `dev` last served the broker. */
   deployment: kind('config#deployment', '{id}', { access: {} }),
   /** Where the last metadata refresh stopped, and the alerts that have been sent about a connection. */

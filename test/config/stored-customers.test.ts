@@ -1,10 +1,12 @@
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
+import { ownerOfScope } from '../../lib/store/config/customers.ts';
 import { addLive, ORG_WITH_SETS, SETTINGS } from '../support/customer-records.ts';
 import { apiOf, applyFile, changesIn, customer, deploy } from '../support/customers.ts';
 import { roundTrips } from '../support/fault-proxy.ts';
 import { IDP, newFaultyWorld, newWorld, ORG } from '../support/index.ts';
 import { undeclared } from '../support/item-kinds.ts';
 import { userinfo } from '../support/oidc.ts';
+import { storeSecret } from '../support/oidc-idp.ts';
 import { scimClient } from '../support/scim.ts';
 import { APP, answerAtAcs, isLive, newSession, whichLive } from '../support/sessions.ts';
 import { employee, openLink } from '../support/setup.ts';
@@ -284,6 +286,43 @@ describe('several IdPs', () => {
     expect((await world.configuration.status('own')).state).toBe('disabled');
   });
 
+  it("a backend's repeated PUT gives none of them another's clients or domains", async () => {
+    const { api } = await withTwo();
+    await api('PATCH', '/connections/north', { usedBy: ['web', 'mobile'] });
+    await api('PUT', '/customers/north', (await api('GET', '/customers/north')).json);
+    expect((await api('DELETE', '/customers/sub?erase=true')).status).toBe(404);
+    await api('DELETE', '/connections/north');
+    expect(refusalOf(await api('PUT', '/customers/north', { domains: ['north.example'] }))).toEqual([409, 'domains']);
+    expect((await api('GET', '/connections/sub')).json).toMatchObject({
+      usedBy: ['web'],
+      allow: { emailDomains: ['sub.example'] },
+    });
+  });
+
+  it('a suspension warns of a stranger in the same scope, whose people an erasure spares once it has them alone', async () => {
+    const { world, api } = await withTwo();
+    await sessionAt(world, 'sub');
+    const { identityScope } = (await api('GET', '/connections/sub')).json;
+    await api('PUT', '/connections/twin', customer('twin', { identityScope }));
+    expect((await api('POST', '/customers/north/suspend')).json.warnings).toEqual([expect.stringContaining('twin')]);
+    for (const id of ['sub', 'twin']) await api('DELETE', `/connections/${id}`);
+    expect(await world.configuration.removeCustomer('north', { erase: true })).toEqual({ id: 'north', erased: 0 });
+  });
+
+  it('one that has moved to another customer is no longer erased with the first', async () => {
+    const { world, api } = await withTwo();
+    const { accountId } = await addLive(world, 'south');
+    const moved = {
+      customer: 'south',
+      allow: { accountNumbers: ['south'] },
+      defaults: { 'Account.AccountNumber': 'south' },
+    };
+    const { identityScope } = (await api('PATCH', '/connections/sub', moved)).json;
+    expect((await sessionAt(world, 'sub')).claims).toMatchObject({ customer: 'south', account_id: accountId });
+    expect(await world.configuration.removeCustomer('north', { erase: true })).toEqual({ id: 'north', erased: 0 });
+    expect(await ownerOfScope(world.table, 'acme', identityScope)).toBe('south');
+  });
+
   it('are changed in several commits where they do not fit one', async () => {
     const world = await newWorld(OPTIONS);
     const domains = Array.from({ length: 120 }, (_, index) => `d${index}.example`);
@@ -332,13 +371,27 @@ describe('a deploy', () => {
     await deploy(world, stackWith(own));
     const [scim, link] = [await scimClient(world, 'own'), await world.configuration.createSetupLink('own', world)];
     const works = async () => [(await scim.get('Users')).http, (await openLink(world, link)).entered.status];
-    const tokenExpiry = async () => (await world.items()).find(({ pk }) => pk.startsWith('scimToken#')).expiresAt;
+    const tokens = async () => (await world.items()).filter(({ pk }) => pk.startsWith('scimToken#')).length;
     await deploy(world, stackWith());
-    expect([await works(), await tokenExpiry()]).toEqual([[401, 403], expect.closeTo(Date.now() / 1000 + 86_400, -3)]);
+    expect([await works(), await tokens()]).toEqual([[401, 403], 1]);
     await deploy(world, stackWith(own));
-    expect([await works(), await tokenExpiry()]).toEqual([[200, 303], undefined]);
+    expect(await works()).toEqual([200, 303]);
     await deploy(world, stackWith());
     await deploy(world, stackWith({ ...own, idp: { ...IDP, entityId: 'urn:other' } }));
-    expect(await works()).toEqual([401, 403]);
+    expect([await works(), await tokens()]).toEqual([[401, 403], 0]);
+  });
+
+  it("keeps a dropped connection's IdP secret for a day, and no longer", async () => {
+    const world = await newWorld();
+    const own = customer('own', { idp: { issuer: 'https://idp.example', clientId: 'broker' } });
+    await deploy(world, stackWith(own));
+    await storeSecret(world, { secret: 'issued' }, 'own');
+    await deploy(world, stackWith());
+    await deploy(world, stackWith(own));
+    expect((await world.configuration.status('own')).hasSecret).toBe(true);
+    await deploy(world, stackWith());
+    const clock = vi.spyOn(Date, 'now').mockReturnValue(Date.now() + 86_400_001);
+    await deploy(world, stackWith()).finally(() => clock.mockRestore());
+    expect((await world.items()).filter(({ pk }) => /^(idpSecret#|ref#ended)/.test(pk))).toEqual([]);
   });
 });

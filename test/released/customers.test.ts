@@ -57,7 +57,9 @@ it('what release 0.3 does to a connection during a rollback shows in its custome
   asReleased.state.value.allow.emailDomains.push('later.example');
   const listed = items.find(({ pk, sk }) => pk === 'config#connection' && sk === 'initech');
   for (const item of [asReleased, listed]) await world.table.overwrite(item);
-  const removed = ['entry#connection#globex entry', 'config#connection globex'].map((name) => name.split(' '));
+  const removed = ['entry#connection#globex entry', 'config#connection globex', 'ref#kind#connection globex'].map(
+    (name) => name.split(' '),
+  );
   await world.table.write(removed.map(([pk, sk]) => ({ key: { pk, sk }, unconditional: true })));
   await reindex(world.table);
   expect(await world.configuration.getCustomer('initech')).toMatchObject({

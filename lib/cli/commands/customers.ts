@@ -129,8 +129,11 @@ async function set(id: string, options: SetOptions): Promise<void> {
 }
 
 async function suspend(id: string, options: Options): Promise<void> {
-  const customer = await change(options, (configuration) => configuration.suspendCustomer(id));
-  report(options, customer, () => [`Suspended ${id}. Their sessions have ended, and nobody can sign in.`]);
+  const { warnings = [], ...customer } = await change(options, (configuration) => configuration.suspendCustomer(id));
+  warn(...warnings);
+  report(options, customer, () => [
+    `Suspended ${id}. Their connections are off, and the sessions on those have ended.`,
+  ]);
 }
 
 async function resume(id: string, options: Options): Promise<void> {

@@ -9,10 +9,11 @@ import { MAX_ROUTED_ACCOUNTS } from '../../store/config/entry-index.ts';
 import { connectionsOfScope } from '../../store/config/read-values.ts';
 import type { EntryOutcome } from '../../store/config/write-entries.ts';
 import { sourceOf } from '../../store/records/directory.ts';
+import { firstIndexed, recordIndex } from '../../store/records/record-index.ts';
+import { readUserList } from '../../store/scim/user-list.ts';
 import type { Table } from '../../store/table/table.ts';
 import { Transaction } from '../../store/table/transaction.ts';
 import { invalidEntry } from '../file/load-entry.ts';
-import { mayHaveUsers } from './used-scopes.ts';
 
 /**
  * The rules for a connection that is part of a customer, whose tokens name that customer. The customer's first
@@ -55,9 +56,15 @@ async function scopeProblems(
   return stranger ? [{ field: 'identityScope', message }] : [];
 }
 
+/** The index by scope may still lack users of earlier releases, and SCIM's list lacks those whom it has deleted. */
+async function hasUsers(table: Table, { org, identityScope }: Connection): Promise<boolean> {
+  const indexed = await firstIndexed(table, recordIndex.identityScope(org, identityScope), { limit: 1 });
+  return indexed.length > 0 || !(await readUserList(table, org, identityScope, '', 1).next()).done;
+}
+
 async function checkMayLeave(table: Table, outcome: EntryOutcome, old: Connection): Promise<void> {
   const isFirst = old.id === old.customer;
-  if (!isFirst && !(await mayHaveUsers(table, old))) return;
+  if (!isFirst && !(await hasUsers(table, old))) return;
   const message = `cannot change from ${old.customer}, since the connection has ${isFirst ? "that customer's ID" : 'users'}`;
   throw invalidEntry(outcome, [{ field: 'customer', message }]);
 }

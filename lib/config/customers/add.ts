@@ -64,7 +64,7 @@ export async function planCustomer(
     readCustomer(transaction, id),
     formerConnection(transaction, id),
   ]);
-  if (other) throw conflict('id', `${quote(id)} is a customer's already`);
+  if (other) throw conflict('id', `${quote(id)} belongs to a customer already`);
   const name = checkAccountField(org, 'name', 'Name', settings.name);
   const changeSet = openChangeSet(transaction, org.id);
   changeSet.useOrg(org);

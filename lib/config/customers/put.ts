@@ -100,7 +100,7 @@ function updatedConnection(update: Update, state: EntryState): DeclaredConnectio
     usedBy = ids;
     if (!client || !ids.includes(client)) client = tileClientAmong(clients);
   }
-  if (domains && connection.id === before.connections[0]) allow.emailDomains = firstDomains(update, state, domains);
+  if (domains && connection.id === before.id) allow.emailDomains = firstDomains(update, state, domains);
   if (profile) {
     // The people who have the former profile stay inside the fence.
     const isProfile = (other = ''): boolean => findProfile(org, other)?.name === profile;
@@ -132,11 +132,15 @@ async function planUpdate(
   if ((settings.org ?? before.org) !== before.org) throw conflict('org', `cannot change from ${quote(before.org)}`);
   if (canonicalId(settings.accountId ?? before.accountId) !== before.accountId)
     throw conflict('accountId', `cannot change from ${quote(before.accountId)}`);
+  const known = before.domains.map(canonicalDomain);
+  if (!before.connections.includes(id) && settings.domains?.some((domain) => !known.includes(canonicalDomain(domain))))
+    throw conflict('domains', `are those of the connection ${id}, which has been removed. Edit another connection`);
   const externalId = settings.externalId === undefined ? before.externalId : (settings.externalId ?? undefined);
   if (before.externalId !== undefined && externalId !== before.externalId) editor.beforeReassigning?.('externalId');
   const [org, clients] = await Promise.all([
     chooseOrg(table, before.org),
-    settings.clients && readClients(table, settings.clients),
+    // The customer shows the clients of all connections together, so sending that list back must widen none of them.
+    settings.clients && !sameSet(settings.clients, before.clients) ? readClients(table, settings.clients) : undefined,
   ]);
   const name = settings.name ? checkAccountField(org, 'name', 'Name', settings.name) : before.name;
   const profile = settings.profile && chooseProfile(org, settings.profile);

@@ -86,7 +86,7 @@ export const customerOperations: readonly Operation[] = [
     method: 'POST',
     path: '/customers/{id}/suspend',
     summary: "Turn all of a customer's connections off, which ends their sessions",
-    answers: { 200: customerSchema },
+    answers: { 200: savedSchema },
     handle: async ({ configuration, at }) => json(200, await configuration.suspendCustomer(at('id'))),
   },
   {

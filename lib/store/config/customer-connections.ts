@@ -2,14 +2,23 @@ import { isDeepStrictEqual } from 'node:util';
 import { BrokerError, invalidField } from '../../base/errors.ts';
 import { quote, sameText } from '../../base/text.ts';
 import { withRolesOfCustomer } from '../../model/admin-part.ts';
-import { type StoredCustomer, stoppedIn, withConnections } from '../../model/customers.ts';
+import {
+  type Home,
+  homeOfConnection,
+  isSameHome,
+  type StoredCustomer,
+  stoppedIn,
+  withConnections,
+} from '../../model/customers.ts';
 import { type Actor, type EntryState, inCustomer, isConnection, plain } from '../../model/entries.ts';
 import type { Connection } from '../../model/settings.ts';
 import { uniqueKey } from '../../provisioning/records/unique-keys.ts';
 import { sourceOf, stagedRecord } from '../records/directory.ts';
+import type { Table } from '../table/table.ts';
 import type { Transaction } from '../table/transaction.ts';
 import { customerWithAccount, proposeCustomer, stageCustomer, stagedCustomer } from './customers.ts';
 import { readCopies, stateIn } from './entries.ts';
+import { connectionsOfScope } from './read-values.ts';
 
 /**
  * Keeps a customer and their connections in step, inside every commit that writes a connection. The connection takes
@@ -116,10 +125,28 @@ export function customersOf({ before, after }: ConnectionChange): string[] {
 }
 
 /**
+ * The homes that are no longer the customer's: that of a connection which leaves them, and one that a connection gives
+ * up while a stranger goes on using its scope. Erasing the customer must not reach the people there.
+ */
+async function lostHomes(table: Table, id: string, changes: readonly ConnectionChange[]): Promise<Home[]> {
+  const lostIn = async ({ before, after }: ConnectionChange): Promise<Home[]> => {
+    const [old, next] = [connectionIn(before), connectionIn(after)];
+    if (old?.customer !== id) return [];
+    const home = homeOfConnection(old);
+    if (next && next.customer !== id) return [home];
+    if (next && isSameHome(home, homeOfConnection(next))) return [];
+    const sharers = await connectionsOfScope(table, home.org, home.identityScope);
+    return sharers.some(({ customer }) => customer !== id) ? [home] : [];
+  };
+  return (await Promise.all(changes.map(lostIn))).flat();
+}
+
+/**
  * Stages a customer as their connections leave them, and removes a customer whose last connection has gone. The
  * customer is written even if unchanged, so that two commits for different connections of theirs cannot cross.
  */
 export async function settleCustomer(
+  table: Table,
   transaction: Transaction,
   id: string,
   changes: readonly ConnectionChange[],
@@ -132,5 +159,12 @@ export async function settleCustomer(
     changed.has(one) ? changed.get(one) : stateIn(await readCopies(transaction, { kind: 'connection', id: one }));
   const states = await Promise.all([...new Set([...customer.connections, ...changed.keys()])].map(stateOf));
   const own = states.flatMap((state) => connectionIn(state) ?? []).filter((one) => one.customer === id);
-  await stageCustomer(transaction, id, own.length > 0 ? withConnections(customer, own) : undefined, actor);
+  const lost = await lostHomes(table, id, changes);
+  const homes = customer.homes.filter((home) => !lost.some((other) => isSameHome(home, other)));
+  await stageCustomer(
+    transaction,
+    id,
+    own.length > 0 ? withConnections({ ...customer, homes }, own) : undefined,
+    actor,
+  );
 }

@@ -11,7 +11,7 @@ import type { Transaction } from '../table/transaction.ts';
  * commit closes them all. So whoever passed the gate is stored before the erasure begins to look.
  */
 
-/** With fewer slots colleagues would collide, and more would not fit one commit with the customer's connections. */
+/** With fewer slots, people who first sign in at once would collide. More would not fit the removal's commit. */
 const SLOTS = 48;
 const [OPEN, CLOSED] = [0, 1];
 

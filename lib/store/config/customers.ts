@@ -126,15 +126,24 @@ function stageIndexItems(transaction: Transaction, id: string, before?: Customer
   if (!before || !after) transaction.overwrite(keyOf('all'), after && {});
 }
 
-function stageOwnerItems(transaction: Transaction, id: string, before?: StoredCustomer, after?: StoredCustomer): void {
+async function stageOwnerItems(
+  transaction: Transaction,
+  id: string,
+  before?: StoredCustomer,
+  after?: StoredCustomer,
+): Promise<void> {
   const [had, has] = [before, after].map((customer) => {
     const scopes = customer?.homes.map(({ org, identityScope }) => ownerKey(org, 'scope', identityScope)) ?? [];
     const keys = customer ? [...scopes, ownerKey(customer.org, 'account', customer.accountId)] : [];
     return new Map(keys.map((key) => [key.pk, key]));
   }) as [Map<string, ItemKey>, Map<string, ItemKey>];
-  for (const [name, key] of has) if (!had.has(name)) transaction.stageIndexItem(key, { id });
-  for (const [name, key] of had)
-    if (!has.has(name)) transaction.stageIndexItem(key, { id, expiresAt: ITEMS.ownerIndex.expiresAt() });
+  const dropped = [...had].filter(([name]) => !has.has(name)).map(([, key]) => key);
+  const owners = await Promise.all(dropped.map((key) => ownerAt(transaction, key)));
+  for (const [index, key] of dropped.entries()) {
+    if (owners[index] !== id) continue;
+    transaction.stageIndexItem(key, after ? undefined : { id, expiresAt: ITEMS.ownerIndex.expiresAt() });
+  }
+  for (const [name, key] of has) if (!had.has(name)) transaction.overwrite(key, { id });
 }
 
 type Change = Pick<ConfigurationChange, 'action' | 'changedKeys'>;
@@ -148,7 +157,7 @@ function changeBetween(before: StoredCustomer | undefined, after: StoredCustomer
 }
 
 /** The most items that `stageCustomer` writes, with the event and the audit entry. */
-export const CUSTOMER_ITEMS = 14;
+export const CUSTOMER_ITEMS = 15;
 
 /** Stages a customer, or without `after` their removal. The caller must have read them. An event needs an actor. */
 export async function stageCustomer(
@@ -163,7 +172,7 @@ export async function stageCustomer(
     stageUniqueKey(transaction, 'accountId', before, after),
   ]);
   stageIndexItems(transaction, id, before?.state, after?.state);
-  stageOwnerItems(transaction, id, before, after);
+  await stageOwnerItems(transaction, id, before, after);
   if (after) proposeCustomer(transaction, after);
   else {
     transaction.delete(customerKey(id));

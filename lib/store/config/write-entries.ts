@@ -12,6 +12,7 @@ import {
 } from '../../model/entries.ts';
 import { withMove } from '../../model/move.ts';
 import { lacksMark, markOf } from '../attention.ts';
+import { ITEMS } from '../catalogue.ts';
 import {
   type ConnectionEpochPlan,
   homeOf,
@@ -45,6 +46,7 @@ import {
   usedForm,
 } from './entries.ts';
 import { differingKeys, type IndexPart, indexPartsOf, readForStaging, stageIndexPart } from './entry-index.ts';
+import { stageSecretRemoval } from './idp-secrets.ts';
 
 /** The one way in which an org, a connection or a client is written, with its index items and its event. */
 
@@ -156,6 +158,8 @@ async function plan(transaction: Transaction, { kind, id, decide, ...ofCustomer 
     readForStaging(transaction, indexKeys.slice(0, INDEX_ITEMS_PER_COMMIT)),
   ]);
 
+  // An unmarked entry with an assigned scope may be a customer of release 0.3, so it stays unmarked until it is
+  // adopted.
   const mayAwaitAdoption =
     before?.value && !copies.item?.knowsCustomers && after?.assignedScope && !connectionIn(after)?.customer;
   const isNewClient = kind === 'client' && !before?.value;
@@ -201,6 +205,18 @@ function stageCustomerItem(transaction: Transaction, { id, after }: Plan): void 
   else transaction.delete(customerItemKey(id));
 }
 
+/** Whether a change removes a connection or moves it to another identity scope, which ends its credentials. */
+function endsIncarnation({ before, after, isChanged }: Plan): boolean {
+  const [old, next] = [connectionIn(before) ?? before?.stack?.parked?.value, connectionIn(after)];
+  return isChanged && old !== undefined && (!next || (old.incarnation ?? next.incarnation) !== next.incarnation);
+}
+
+/** A connection that stays loses its IdP's secret at once, since a later removal could hit a new one. */
+function stageEnding(transaction: Transaction, { id, after }: Plan): void {
+  transaction.overwrite(ITEMS.endedIndex.key({ id }), {});
+  if (after?.value) stageSecretRemoval(transaction, id);
+}
+
 function stage(transaction: Transaction, planned: Plan, actor: Actor | undefined): void {
   const { isChanged, indexKeys, listedRev, knowsCustomers, clientIncarnation: incarnation } = planned;
   const after = planned.after && storedForm(planned.after);
@@ -216,6 +232,7 @@ function stage(transaction: Transaction, planned: Plan, actor: Actor | undefined
   if (after) transaction.put(entryKey(planned), body);
   else transaction.delete(entryKey(planned));
   if (planned.kind === 'connection') stageCustomerItem(transaction, planned);
+  if (endsIncarnation(planned)) stageEnding(transaction, planned);
   if (planned.connectionEpoch) stageConnectionEpoch(transaction, planned.connectionEpoch);
   for (const key of indexKeys.slice(0, INDEX_ITEMS_PER_COMMIT))
     stageIndexPart(transaction, key, planned.id, planned.parts);
@@ -248,9 +265,11 @@ function countFitting(plans: readonly Plan[], staged: number, actor: Actor | und
   const overflow = plans.findIndex((planned, index) => {
     const { needsWrite, isChanged, indexKeys, before, after, connectionEpoch } = planned;
     if (needsWrite) {
-      // A customer's connection also writes what it keeps of them, and a copy of its audit entry for their list.
-      const ofCustomer = connectionIn(after)?.customer || connectionIn(before)?.customer ? 2 : 0;
+      // A customer's connection also writes what it keeps of them, its scope's owner, and its audit entry in their
+      // list.
+      const ofCustomer = connectionIn(after)?.customer || connectionIn(before)?.customer ? 3 : 0;
       items += (actor || isChanged ? OWN_ITEMS : 1) + ofCustomer + indexKeys.length + (connectionEpoch ? 1 : 0);
+      if (endsIncarnation(planned)) items += 2;
       bytes += 2 * bytesOf(after);
       for (const id of customersOf(planned)) customers.add(id);
     }
@@ -260,14 +279,19 @@ function countFitting(plans: readonly Plan[], staged: number, actor: Actor | und
 }
 
 /** Stages as many of the first changes as one commit holds, with the customers whom they concern. */
-async function commitSome(transaction: Transaction, changes: readonly EntryChange[], actor?: Actor): Promise<Plan[]> {
+async function commitSome(
+  table: Table,
+  transaction: Transaction,
+  changes: readonly EntryChange[],
+  actor?: Actor,
+): Promise<Plan[]> {
   const proposed = proposedCustomers(transaction);
   const plans = await Promise.all(changes.map((change) => plan(transaction, change)));
   const taken = plans.slice(0, countFitting(plans, transaction.writes().length, actor));
   for (const planned of taken) if (planned.needsWrite) stage(transaction, planned, actor);
   const connections = taken.filter(({ kind }) => kind === 'connection');
   const customers = new Set([...proposed, ...connections.flatMap(customersOf)]);
-  await Promise.all([...customers].map((id) => settleCustomer(transaction, id, connections, actor)));
+  await Promise.all([...customers].map((id) => settleCustomer(table, transaction, id, connections, actor)));
   return taken;
 }
 
@@ -287,7 +311,7 @@ export async function commitEntries(
   let batchSize = 25;
   while (outcomes.length < changes.length) {
     const next = changes.slice(outcomes.length, outcomes.length + batchSize);
-    const plans = await atomically(table, (transaction) => commitSome(transaction, next, actor));
+    const plans = await atomically(table, (transaction) => commitSome(table, transaction, next, actor));
     // Plans that did not fit are wasted reads, so the batch follows the size of the last commit.
     batchSize = Math.min(plans.length === next.length ? batchSize * 2 : plans.length + 1, 200);
     outcomes.push(...(await outcomesOf(table, plans)));
@@ -306,7 +330,7 @@ export async function commitPlanned<T>(
 ): Promise<{ result: T; outcomes: EntryOutcome[] }> {
   const { changes, result, plans } = await atomically(table, async (transaction) => {
     const planned = await planChanges(transaction);
-    return { ...planned, plans: await commitSome(transaction, planned.changes, actor) };
+    return { ...planned, plans: await commitSome(table, transaction, planned.changes, actor) };
   });
   const first = await outcomesOf(table, plans);
   return { result, outcomes: [...first, ...(await commitEntries(table, changes.slice(plans.length), actor))] };

@@ -181,9 +181,7 @@ export async function recordRefusal(
   ofCustomer: Gated = {},
 ): Promise<void> {
   if (ring) {
-    // An unverified message is not worth a read, since anybody can send any number of them.
-    const isClosed =
-      ring === 'unverified' ? ofCustomer.fromCustomer?.stopped === 'removing' : await isGateClosed(table, ofCustomer);
+    const isClosed = await isGateClosed(table, ofCustomer);
     return recordInRing(table, isClosed ? withoutPersonalData(entry) : entry, ring);
   }
   await atomically(table, async (transaction) => {

@@ -109,9 +109,13 @@ export class Transaction {
     this.#indexItems.set(nameOfItem(key), { key, item, expectedRev: undefined, unconditional: true });
   }
 
-  /** The index items that fit the commit, and the new ones that must be written before it. Deletions get room first. */
+  /**
+   * The index items that fit the commit, and the new ones that must be written before it. Deletions get room first, and
+   * any other write of the same key wins.
+   */
   indexItems(): { fitting: Write[]; early: Item[] } {
-    const all = [...this.#indexItems.values()].sort((a, b) => Number(!!a.item) - Number(!!b.item));
+    const own = [...this.#indexItems].flatMap(([name, write]) => (this.#writes.has(name) ? [] : [write]));
+    const all = own.sort((a, b) => Number(!!a.item) - Number(!!b.item));
     const room = Math.max(0, ITEMS_PER_COMMIT - this.#writes.size);
     return { fitting: all.slice(0, room), early: all.slice(room).flatMap(({ item }) => item ?? []) };
   }

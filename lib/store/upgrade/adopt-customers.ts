@@ -3,7 +3,7 @@ import { sameText } from '../../base/text.ts';
 import { newCustomer } from '../../model/customers.ts';
 import { bornAt } from '../../model/entries.ts';
 import { connectionIn, freeAccountOf, settleCustomer } from '../config/customer-connections.ts';
-import { proposeCustomer, readCustomer } from '../config/customers.ts';
+import { pageCustomers, proposeCustomer, readCustomer } from '../config/customers.ts';
 import { type Copies, readCopies, stateIn } from '../config/entries.ts';
 import { commitPlanned, type EntryChange } from '../config/write-entries.ts';
 import { sourceOf } from '../records/directory.ts';
@@ -48,7 +48,7 @@ export async function adoptCustomers(table: Table, ids: readonly string[], all: 
   const earlier = ids.map((id, index) => ({ id, ...all[index] })).filter(({ item }) => !item?.knowsCustomers);
   await inParallel(earlier, COMMITS_AT_ONCE, async ({ id, ...copies }) => {
     const customer = copies.ofCustomer?.customer;
-    if (customer) await atomically(table, (transaction) => settleCustomer(transaction, customer, [], undefined));
+    if (customer) await atomically(table, (transaction) => settleCustomer(table, transaction, customer, [], undefined));
     if (!isFromCustomerAdd(copies)) return;
     await commitPlanned(
       table,
@@ -56,4 +56,16 @@ export async function adoptCustomers(table: Table, ids: readonly string[], all: 
       undefined,
     );
   });
+}
+
+/** The connections that customers list. Release 0.3 may have removed some, and then no other list has them. */
+export async function connectionsOfCustomers(table: Table): Promise<string[]> {
+  const ids: string[] = [];
+  let after: string | undefined;
+  do {
+    const page = await pageCustomers(table, { after, limit: 500 });
+    ids.push(...page.items.flatMap(({ connections }) => connections));
+    after = page.next;
+  } while (after);
+  return ids;
 }

@@ -8,7 +8,7 @@ import { commitEntries, type EntryChange, type EntryOutcome } from '../config/wr
 import type { ItemKey } from '../table/items.ts';
 import type { Table } from '../table/table.ts';
 import { newItem, Transaction } from '../table/transaction.ts';
-import { adoptCustomers } from './adopt-customers.ts';
+import { adoptCustomers, connectionsOfCustomers } from './adopt-customers.ts';
 
 /**
  * Reindexing takes in the entries that release 0.1 wrote: before an upgrade, during a rollback, or with its own
@@ -43,7 +43,8 @@ export async function reindex(table: Table): Promise<void> {
   const [indexed, adopted] = await progressOf(table);
   for (const kind of ENTRY_KINDS) {
     const [listed, known] = await Promise.all([table.sortKeys(listPartition(kind)), referrers(table, 'kind', kind)]);
-    const names = [...new Set([...listed, ...known])].map((id) => ({ kind, id }));
+    const ofCustomers = kind === 'connection' ? await connectionsOfCustomers(table) : [];
+    const names = [...new Set([...listed, ...known, ...ofCustomers])].map((id) => ({ kind, id }));
     const parts = Array.from({ length: Math.ceil(names.length / PART) }, (_, index) =>
       names.slice(index * PART, (index + 1) * PART),
     );

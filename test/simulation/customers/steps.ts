@@ -83,8 +83,13 @@ export const sameCompany = (a, b) => a === b || (a.company !== undefined && a.co
 /** Removing by a stored customer's ID takes every IdP that they have had. Any other ID names only that connection. */
 async function remove(model, customer) {
   const erase = model.pick([true, false]);
-  await model.world.configuration.removeCustomer(customer.id, { erase });
+  const { configuration } = model.world;
   const whole = customer.id === customer.company?.id;
+  if (customer.company && !whole) {
+    await configuration.remove('connection', customer.id);
+    return Object.assign(customer, { stage: 'gone' });
+  }
+  await configuration.removeCustomer(customer.id, { erase });
   for (const one of whole ? model.customers.filter((other) => sameCompany(other, customer)) : [customer])
     Object.assign(one, { stage: 'gone', erased: one.erased || erase });
   return customer;

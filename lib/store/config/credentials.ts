@@ -205,28 +205,6 @@ export async function storedCredentials(
     .sort((a, b) => a.credential.createdAt.localeCompare(b.credential.createdAt));
 }
 
-/**
- * Has the table delete a connection's credentials by `until`, in epoch milliseconds, or without it only at their own
- * end.
- */
-export async function expireCredentials(
-  table: Table,
-  kind: CredentialKind,
-  { id, incarnation }: Pick<Connection, 'id' | 'incarnation'>,
-  until: number | undefined,
-): Promise<void> {
-  for (const found of await storedCredentials(table, kind, id)) {
-    const ends = [until, Date.parse(found.credential.expiresAt ?? '')].filter((end): end is number =>
-      Number.isFinite(end),
-    );
-    const expiresAt = ends.length > 0 ? epochSeconds(Math.min(...ends)) : undefined;
-    await atomically(table, async (transaction) => {
-      const item = await transaction.get(found);
-      if (item && item.incarnation === incarnation) transaction.put(item, { ...item, expiresAt });
-    });
-  }
-}
-
 /** Revokes a credential. If `connection` is given, a credential of any other connection counts as not found. */
 export function revokeCredential(
   table: Table,

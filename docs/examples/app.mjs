@@ -37,8 +37,9 @@ const routes = {
     const tokens = await oidc.authorizationCodeGrant(broker, url, { pkceCodeVerifier, expectedState: state });
     const id = randomUUID();
     sessions.set(id, tokens);
+    const seconds = tokens.claims().session_expiry - tokens.claims().iat;
     // The redirect takes the code out of the address bar, so that a reload does not use it again.
-    return go('/', [cookie('session', id, tokens.expires_in), cookie(`login-${state}`, '', 0)]);
+    return go('/', [cookie('session', id, seconds), cookie(`login-${state}`, '', 0)]);
   },
   'GET /'({ tokens }) {
     if (!tokens) return page(200, 'You are not signed in.');
@@ -46,7 +47,7 @@ const routes = {
     return page(200, `Hello ${email} of ${account_id ?? org}`, MENU); // someone who has no contact has no account
   },
   async 'GET /orders'({ tokens }) {
-    if (!tokens) return go('/login');
+    if (!tokens?.expiresIn()) return go('/login'); // or refresh, if the client has refreshTokens
     const answer = await fetch(`${API}/orders`, { headers: { authorization: `Bearer ${tokens.access_token}` } });
     return page(answer.status, await answer.text(), MENU);
   },
@@ -69,7 +70,12 @@ async function handle(request) {
   const cookies = new Map(request.headers.cookie?.split(/; */).map((pair) => pair.split('=')));
   const tokens = sessions.get(cookies.get('session'));
   const route = routes[`${request.method} ${url.pathname}`] ?? (() => page(404, 'There is nothing here.'));
-  return route({ request, url, cookies, tokens: tokens?.expiresIn() > 0 ? tokens : undefined });
+  return route({
+    request,
+    url,
+    cookies,
+    tokens: tokens?.claims().session_expiry > Date.now() / 1000 ? tokens : undefined,
+  });
 }
 
 createServer(async (request, response) => {

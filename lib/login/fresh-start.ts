@@ -11,7 +11,7 @@ interface FreshStartOptions {
   readonly clientId?: string;
   /** That application's request, if this browser made it and never got its tokens. */
   readonly unfinished?: Authorization;
-  /** The visitor gave another address than that of the person who last left the browser. */
+  /** The visitor is not the person who last left the browser. */
   readonly switchesAccount?: boolean;
 }
 
@@ -45,8 +45,8 @@ export async function freshStart(
 ): Promise<string | undefined> {
   const { baseUrl } = broker;
   if (!connection.enabled) return undefined;
-  // The next try must not fall back to that person, and the application's own start could not say so.
   const ownStart = unfinished ? authorizeAgain(baseUrl, connection, unfinished) : loginUrl;
+  // A start at the application might give no address, and the IdP would then sign in the person who left.
   if (switchesAccount && ownStart) return withQuery(ownStart, { switch_account: 'true' });
   const client = clientId === undefined ? undefined : await broker.client(clientId);
   if (!client || !mayUse(client, connection)) return loginUrl;

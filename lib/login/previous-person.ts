@@ -61,5 +61,5 @@ export async function departureAfter(
   const isAboutAccount = [400, 403].includes(refusal.status) && connection.enabled && !isLate;
   if (!isAboutAccount || refusal instanceof PreviousPersonRefusal) return undefined;
   const names = assertion ? namesIn(await broker.org(connection.org), connection, assertion) : [];
-  return { idp: idpTag(connection), how: 'refused', person: nameTags(connection, names) };
+  return { idp: idpTag(connection), how: assertion ? 'refused' : 'unnamed', person: nameTags(connection, names) };
 }

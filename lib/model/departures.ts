@@ -6,10 +6,14 @@ import type { Connection } from './settings.ts';
  * The rule for shared computers. An IdP still remembers somebody who has signed out of an application or been refused,
  * and would silently sign the next visitor in as them. So the browser keeps that departure until its next login there:
  *
- *                                after a sign-out    after a refusal
- *     their own address          as usual            as usual
- *     no address                 as usual            the IdP asks
- *     another address            the IdP asks        the IdP asks
+ *     the IdP is made to ask, for     their own address    no address    another address
+ *     signed-out                      no                   no            yes
+ *     single-logout                   no                   yes           yes
+ *     refused                         no                   yes           yes
+ *     unnamed                         yes                  yes           yes
+ *
+ * A single logout may have been declined at the IdP. If it was not, the IdP has to ask anyway. `unnamed` is a refusal
+ * that did not show whose account it was, such as a cancelled login.
  *
  * An IdP may ignore the request to ask, and nothing in its answer proves that it did not. So after another address, an
  * answer for the person who left is refused.
@@ -17,8 +21,8 @@ import type { Connection } from './settings.ts';
 export interface Departure {
   /** The `idpTag` of the IdP that remembers the person. Several connections may share it. */
   readonly idp: string;
-  readonly how: 'signed-out' | 'refused';
-  /** The `nameTags` of the person's addresses and federation ID. There are none if the IdP did not say who it was. */
+  readonly how: 'signed-out' | 'single-logout' | 'refused' | 'unnamed';
+  /** The `nameTags` of the person's addresses and federation ID. An `unnamed` departure keeps those of the one before it. */
   readonly person: readonly string[];
 }
 
@@ -42,7 +46,7 @@ const overlap = (a: readonly string[], b: readonly string[]): boolean => a.some(
 /** What the visitor has said of who they are. */
 export interface Visitor {
   readonly loginHint?: string;
-  /** They have said only that they are not the person who left. */
+  /** They are not the person who left, even if they give no address. The broker's own links set this. */
   readonly switchesAccount?: boolean;
 }
 
@@ -54,11 +58,12 @@ export function afterDepartures(
 ): { readonly force?: boolean; readonly previous?: PreviousPerson } {
   const departure = departures.find(({ idp }) => idp === idpTag(connection));
   const given = nameTags(connection, [loginHint]);
-  if (!departure || overlap(given, departure.person)) return {};
-  if (given.length === 0 && !switchesAccount) return { force: departure.how === 'refused' };
+  if (!departure) return {};
+  if (overlap(given, departure.person)) return { force: departure.how === 'unnamed' };
+  if (given.length === 0 && !switchesAccount) return { force: departure.how !== 'signed-out' };
   return { force: true, previous: { person: departure.person, given } };
 }
 
-/** Whether an answer with these `nameTags` may be for the person who left, and is not for the address given. */
+/** Whether an answer with these `nameTags` is for the person who left, and is not for the address given. */
 export const isPreviousPerson = ({ person, given }: PreviousPerson, answered: readonly string[]): boolean =>
-  !overlap(answered, given) && (person.length === 0 || overlap(answered, person));
+  overlap(answered, person) && !overlap(answered, given);

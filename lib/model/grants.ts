@@ -16,7 +16,7 @@ export interface Authorization {
   readonly passive?: boolean;
   /** The oldest authentication that the application accepts, in seconds. `prompt=login` is 0. */
   readonly maxAge?: number;
-  /** Set if `maxAge` is 0 only for `prompt=select_account`, which an IdP's account chooser satisfies too. */
+  /** Set if `maxAge` is 0 only for `prompt=select_account`, which needs no proof of a new authentication. */
   readonly selectAccount?: true;
   /** Authentication classes, the preferred one first. */
   readonly acrValues?: readonly string[];

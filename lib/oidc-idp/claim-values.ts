@@ -47,11 +47,12 @@ function namesIn(value: unknown): string[] | undefined {
   const name = NAME_KEYS.map((key) => value[key]).find(
     (one) => (typeof one === 'string' && one) || typeof one === 'number',
   );
-  if (name !== undefined) return textsIn(name);
-  // ZITADEL sends an object whose keys are the roles.
-  const keys = Object.keys(value);
-  return keys.every((key) => isObject(value[key])) ? keys : undefined;
+  return name === undefined ? undefined : textsIn(name);
 }
 
 /** The groups in a claim. An absent claim has none. Undefined means that it is there, and cannot be read. */
-export const groupsIn = (claims: Claims, name: string): string[] | undefined => namesIn(valueAt(claims, name));
+export function groupsIn(claims: Claims, name: string): string[] | undefined {
+  const value = valueAt(claims, name);
+  // ZITADEL sends an object that has an object for each role.
+  return isObject(value) && Object.values(value).every(isObject) ? Object.keys(value) : namesIn(value);
+}

@@ -146,7 +146,7 @@ function requireClaims({ connection }: Flow, claims: Claims): void {
 }
 
 /** AD FS refuses most of its own access tokens at userinfo, and has nothing but `sub` there. */
-const isAdfs = ({ issuer }: oauth.AuthorizationServer): boolean => /\/adfs\/?$/i.test(issuer);
+const isAdfs = ({ issuer }: oauth.AuthorizationServer): boolean => /^\/adfs\/?$/i.test(new URL(issuer).pathname);
 
 /** A failure here refuses the login, since going on without userinfo could take away the person's groups. */
 async function fetchUserinfo(
@@ -159,11 +159,12 @@ async function fetchUserinfo(
   if (!metadata.userinfo_endpoint || !(connection.idp.oidc.userinfo ?? !isAdfs(metadata))) return {};
   return checked('userinfo', 'Userinfo', async () => {
     const response = await oauth.userInfoRequest(metadata, client, token as string, transport);
-    if (response.status !== 200) refuse('userinfo', `The userinfo endpoint answered HTTP ${response.status}.`);
+    const answered = `The userinfo endpoint answered HTTP ${response.status}.`;
+    if ([401, 403].includes(response.status))
+      refuse('userinfo', `${answered} If the ID token has every claim that is needed, set idp.userinfo: false.`);
+    if (response.status !== 200) refuse('userinfo', answered);
     return oauth.processUserInfoResponse(metadata, client, sub, response);
-  }).catch(({ check, summary }: OidcRefusal) =>
-    refuse(check, `${summary} If the ID token has every claim that is needed, set idp.userinfo: false.`),
-  );
+  });
 }
 
 /** Trades the code in `query` for the person's verified claims. A code can be traded only once. */

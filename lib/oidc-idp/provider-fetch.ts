@@ -3,7 +3,7 @@ import { messageOf } from '../base/errors.ts';
 import { guardedFetch, readBody } from '../base/guarded-fetch.ts';
 import { refuse } from './refusals.ts';
 
-/** A login makes at most four calls, and must still have time to commit. */
+/** A login makes two to six calls, and must still have time to commit. */
 const TIME_LIMIT_MS = 4000;
 const MAX_ANSWER_BYTES = 1024 * 1024;
 

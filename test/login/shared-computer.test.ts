@@ -105,6 +105,18 @@ describe.each(['saml', 'oidc'])('%s', (protocol) => {
     expect([asks(await type(at('ann'))), asks(await type(at('bob')))]).toEqual([false, true]);
   });
 
+  it('neither a silent login nor an old logout makes the browser forget who left', async () => {
+    const { world, browser, asks, answer, type, signOut } = await arrange();
+    const { id_token } = await redeem(world, parametersOf(await answer(await type(at('one')), 'one')).code);
+    await browser.get(`/oauth/logout?id_token_hint=${id_token}`);
+    await answer(await type(undefined, { prompt: 'none' }), 'one');
+    const started = await type(at('two'));
+    expect(asks(started)).toBe(true);
+    await signOut(await answer(started, 'two'));
+    await browser.get(`/oauth/logout?id_token_hint=${id_token}`);
+    expect([asks(await type(at('one'))), asks(await type(at('two')))]).toEqual([true, false]);
+  });
+
   it("a sign-out ends a tile's login that no application has taken up", async () => {
     const { world, browser, answer, type, signOut } = await arrange();
     const first = await answer(await type(undefined), 'one');
@@ -127,4 +139,26 @@ it("keeps each IdP's departure apart, and only the latest ten", async () => {
   await answer(browser, started, 'one');
   await browser.request('POST', '/oauth/logout', { confirm: 'yes' });
   expect(browser.jar.get('__Host-jit-departures').split('~').slice(1)).toEqual(others.slice(0, 9));
+});
+
+it('after a cancelled login the IdP asks everybody, and only the person who left is stopped', async () => {
+  const { world, asks, answer } = await PROTOCOLS.oidc();
+  const browser = browserOf(world);
+  const type = (name) => browser.authorize({ login_hint: at(name) });
+  await answer(browser, await type('one'), 'one');
+  await browser.request('POST', '/oauth/logout', { confirm: 'yes' });
+  const { redirect_uri, state } = parametersOf(await type('two'));
+  const { link } = await browser.get(`${redirect_uri}?error=access_denied&state=${state}`);
+  expect(asks(await type('one'))).toBe(true);
+  expect((await answer(browser, await browser.get(link), 'one')).status).toBe(403);
+  expect(parametersOf(await answer(browser, await browser.get(link), 'two')).code).toBeDefined();
+});
+
+it('after a single logout, which may have been declined, the IdP asks a visitor who gives no address', async () => {
+  const { world, asks, answer } = await PROTOCOLS.oidc();
+  await world.configuration.patch('connection', 'idp', { singleLogout: true });
+  const browser = browserOf(world);
+  await answer(browser, await browser.authorize(), 'one');
+  await browser.request('POST', '/oauth/logout', { confirm: 'yes' });
+  expect(asks(await browser.authorize())).toBe(true);
 });

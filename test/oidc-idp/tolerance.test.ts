@@ -49,7 +49,14 @@ it('reads groups in every known shape, and never takes another shape for none', 
   for (const groups of [described, '["a", "b"]', [['a'], 'b'], { a: { 7: 'example.com' }, b: {} }])
     expect((await outcome({ ...ADA, groups })).groups).toEqual(['a', 'b']);
   for (const groups of [[], null, undefined, '[]', {}]) expect((await outcome({ ...ADA, groups })).groups).toEqual([]);
-  for (const groups of [[{ title: 'a' }], ['a', { of: ['b'] }], { items: ['a'] }, '["a", "b]'])
+  for (const groups of [
+    [{ title: 'a' }],
+    [{ group: { name: 'a' } }],
+    [{}],
+    ['a', { of: ['b'] }],
+    { items: ['a'] },
+    '["a", "b]',
+  ])
     expect(await outcome({ ...ADA, groups })).toMatch(/groups are unknown.*"groups".*groups\.attribute/);
   expect(await outcome({ ...ADA, hasgroups: true })).toMatch(/over 200 groups/);
 

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { VerifiedAssertion } from '../../model/assertion.ts';
-import { isOidc, type OidcConnection, relyingParty } from '../../model/oidc-idp.ts';
+import { isGoogle, isOidc, type OidcConnection, relyingParty } from '../../model/oidc-idp.ts';
 import type { IdpSession } from '../../model/sessions.ts';
 import type { Connection } from '../../model/settings.ts';
 import { assertionOf } from '../../oidc-idp/claims.ts';
@@ -108,8 +108,9 @@ function authenticatedAt({ claims: { iat, auth_time = iat }, now }: Answered): n
 const ROUNDING_MS = 2000;
 
 function requireRecent(answered: Answered, { authorization, issuedAt }: PendingRequest): void {
-  if (authorization?.maxAge === undefined || authorization.selectAccount) return;
+  if (authorization?.maxAge === undefined) return;
   const isMissing = answered.claims.auth_time === undefined;
+  if (authorization.selectAccount && (isMissing || isGoogle(answered.claims.iss))) return;
   if (!isMissing && authenticatedAt(answered) >= issuedAt - authorization.maxAge * 1000 - ROUNDING_MS) return;
   const why = isMissing
     ? 'The identity provider sends no auth_time, which max_age and prompt=login need.'

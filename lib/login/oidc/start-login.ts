@@ -1,6 +1,5 @@
 import type { Outgoing } from '../../model/idp-requests.ts';
-import { isEntra, isGoogle, type OidcConnection, relyingParty } from '../../model/oidc-idp.ts';
-import { textsIn } from '../../oidc-idp/claim-values.ts';
+import { isGoogle, type OidcConnection, relyingParty } from '../../model/oidc-idp.ts';
 import { type AuthorizationOptions, authorizationUrl } from '../../oidc-idp/code-flow.ts';
 import type { Provider } from '../../oidc-idp/provider.ts';
 import { OidcRefusal } from '../../oidc-idp/refusals.ts';
@@ -14,15 +13,12 @@ import { flowOf } from './redeem.ts';
 
 type Start = LoginStart & { readonly browser: string };
 
-/** Where an account chooser is enough, it is asked for if the provider has one. Others refuse a prompt that they lack. */
 function promptFor({ metadata }: Provider, start: Start): AuthorizationOptions['prompt'] {
   const { passive, maxAge, selectAccount } = start.authorization ?? {};
   if (passive) return 'none';
   if (!forcesAuthentication(start)) return undefined;
-  // Google cannot be made to ask for a password, so its chooser is the nearest thing.
-  if (isGoogle(metadata.issuer) && (selectAccount || maxAge !== 0)) return 'select_account';
-  const hasChooser = isEntra(metadata.issuer) || textsIn(metadata.prompt_values_supported).includes('select_account');
-  return selectAccount && hasChooser ? 'select_account' : 'login';
+  // Google cannot be made to ask for a password, so its account chooser is the nearest thing.
+  return isGoogle(metadata.issuer) && (selectAccount || maxAge !== 0) ? 'select_account' : 'login';
 }
 
 /** Stores a request that the IdP can answer once, and gives the address that takes the browser there. */

@@ -4,10 +4,10 @@ import { type Departure, idpTag } from '../../model/departures.ts';
 import type { Connection } from '../../model/settings.ts';
 import { crossSiteCookie, hostPrefix } from './browser-cookie.ts';
 
-/** The cookie in which a browser keeps its departures, latest first. It can only make an IdP ask, so it is not signed. */
+/** The cookie in which a browser keeps its departures, latest first. It signs nobody in, so it is not signed. */
 
 const MAX_DEPARTURES = 10;
-const DEPARTURE = /^([\w-]{8})\.(signed-out|refused)((?:\.[\w-]{8}){0,3})$/;
+const DEPARTURE = /^([\w-]{8})\.(signed-out|single-logout|refused|unnamed)((?:\.[\w-]{8}){0,3})$/;
 
 const nameOf = (baseUrl: string): string => `${hostPrefix(baseUrl)}jit-departures`;
 
@@ -25,15 +25,20 @@ function withCookie(answer: Reply, baseUrl: string, departures: readonly Departu
   return { ...answer, cookies: [...(answer.cookies ?? []), crossSiteCookie(nameOf(baseUrl), value)] };
 }
 
-/** Adds departures to the browser's. Each IdP keeps only its latest. */
+/** Adds departures to the browser's. Each IdP keeps only its latest, so one that `isRepeat` replaces none. */
 export function withDepartures(
   answer: Reply,
   request: HttpRequest,
   baseUrl: string,
   added: readonly Departure[],
+  { isRepeat = false } = {},
 ): Reply {
   if (added.length === 0) return answer;
-  const all = [...added, ...departuresIn(request, baseUrl)];
+  const before = departuresIn(request, baseUrl);
+  const named = added.map((one) =>
+    one.how === 'unnamed' ? { ...one, person: before.find(({ idp }) => idp === one.idp)?.person ?? [] } : one,
+  );
+  const all = isRepeat ? [...before, ...named] : [...named, ...before];
   const latest = all.filter((one) => all.find(({ idp }) => idp === one.idp) === one);
   return withCookie(answer, baseUrl, latest.slice(0, MAX_DEPARTURES));
 }

@@ -52,5 +52,6 @@ export async function loginReply(
     result.session,
     browser,
   );
-  return withoutDeparture(answer, request, broker.baseUrl, result.connection);
+  // Nobody was asked in a silent login, so the person at the browser may be another by now.
+  return result.authorization?.passive ? answer : withoutDeparture(answer, request, broker.baseUrl, result.connection);
 }

@@ -18,7 +18,7 @@ import {
   signedOutPage,
 } from '../common/logout-pages.ts';
 import { forward } from '../common/pages.ts';
-import { handoffCookie, withHandoffCookie } from '../common/responses.ts';
+import { withHandoffCookie } from '../common/responses.ts';
 import { requestIdpLogout } from '../common/to-idp.ts';
 import { asOAuthError, invalid } from './errors.ts';
 import { cookieRemovals, sessionsInCookies } from './session-cookie.ts';
@@ -98,8 +98,10 @@ async function proceed(request: HttpRequest, broker: Broker, asker: Asker): Prom
   // The sessions' cookies stay while the IdP has not answered, since a second try needs them.
   else if (!hint && !idpFailed) answer = { ...answer, cookies: cookieRemovals(request, baseUrl, client?.id) };
   // A tile's login that no application has taken up yet must not wait for the next visitor.
-  if (handoffCookie(request, baseUrl)) answer = withHandoffCookie(answer, baseUrl);
-  return withDepartures(answer, request, baseUrl, await departuresOf(broker, hint ? [hint] : sessions));
+  answer = withHandoffCookie(answer, baseUrl);
+  // A session names its browser until it has been signed out of, so without one this is a reload or an old tab.
+  const isRepeat = sessions.every(({ browser }) => !browser);
+  return withDepartures(answer, request, baseUrl, await departuresOf(broker, hint ? [hint] : sessions), { isRepeat });
 }
 
 export async function logout(request: HttpRequest, broker: Broker): Promise<Reply> {

@@ -131,7 +131,7 @@ export async function departuresOf(
     ]);
     if (!connection) return [];
     const person = nameTags(connection, [user?.Email, user?.Username, user?.FederationIdentifier]);
-    return [{ idp: idpTag(connection), how: 'signed-out', person }];
+    return [{ idp: idpTag(connection), how: connection.singleLogout ? 'single-logout' : 'signed-out', person }];
   });
   return (await Promise.all(departures)).flat();
 }

@@ -4,7 +4,7 @@ import { type Session, SID_PATTERN } from '../model/sessions.ts';
 import { isLive } from '../sessions/session-validity.ts';
 import { stageUserAction } from '../store/audit/record-changes.ts';
 import { inDirectory, renewSessionEpoch } from '../store/records/directory.ts';
-import { readSession, sessionsOfUser, stageEnding } from '../store/sessions/sessions.ts';
+import { newestSessions, readSession, sessionsOfUser, stageEnding } from '../store/sessions/sessions.ts';
 import type { Table } from '../store/table/table.ts';
 import { lookUpOne } from './references.ts';
 
@@ -23,17 +23,42 @@ function described({ sid, userId, client, connection, time, validUntil }: Sessio
   return { sid, userId, client, connection, time, expiresAt: new Date(validUntil).toISOString() };
 }
 
-/** A user's live sessions, newest first. */
-export function liveSessions(table: Table, org: string, reference: string, now = new Date()): Promise<LiveSession[]> {
+export interface SessionPage {
+  readonly items: LiveSession[];
+  /** The `cursor` of the next page, if there is one. */
+  readonly next?: string;
+}
+
+/** A user's live sessions, newest first. Without a `limit`, the page has them all. */
+export function pageOfSessions(
+  table: Table,
+  org: string,
+  reference: string,
+  { limit, cursor }: { readonly limit?: number; readonly cursor?: string } = {},
+  now = new Date(),
+): Promise<SessionPage> {
   return inDirectory(table, org, async (changeSet, transaction) => {
-    const sessions = await sessionsOfUser(table, org, (await lookUpOne(changeSet, 'User', reference)).Id);
-    const live = await Promise.all(sessions.map((session) => isLive(transaction, session, now)));
-    return sessions
-      .filter((_, index) => live[index])
-      .map(described)
-      .sort((a, b) => b.time.localeCompare(a.time));
+    const userId = (await lookUpOne(changeSet, 'User', reference)).Id;
+    const items: LiveSession[] = [];
+    let next: string | undefined;
+    for await (const session of newestSessions(
+      table,
+      { org, userId },
+      { before: cursor, pageSize: limit && limit + 1 },
+    )) {
+      if (!(await isLive(transaction, session, now))) continue;
+      if (items.length === limit) {
+        next = items.at(-1)?.sid;
+        break;
+      }
+      items.push(described(session));
+    }
+    return { items: items.sort((a, b) => b.time.localeCompare(a.time)), next };
   });
 }
+
+export const liveSessions = async (table: Table, org: string, reference: string): Promise<LiveSession[]> =>
+  (await pageOfSessions(table, org, reference)).items;
 
 /** Ends one of a user's sessions as a logout does, so its application is told. A repeat changes nothing. */
 export function endSession(table: Table, org: string, reference: string, sid: string): Promise<LiveSession> {

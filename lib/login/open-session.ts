@@ -1,6 +1,5 @@
-import { randomBytes } from 'node:crypto';
 import { UnavailableError } from '../base/errors.ts';
-import { DEFAULT_SESSION_HOURS, reportedMethods, type Session } from '../model/sessions.ts';
+import { DEFAULT_SESSION_HOURS, newSid, reportedMethods, type Session } from '../model/sessions.ts';
 import type { Client, Connection } from '../model/settings.ts';
 import type { LoginRecord } from '../store/logins/logins.ts';
 import type { PendingRequest } from '../store/logins/requests.ts';
@@ -56,7 +55,7 @@ export async function newSession(
   return {
     org,
     userId,
-    sid: randomBytes(16).toString('hex'),
+    sid: newSid(time),
     connection: connection.id,
     contactId: record.contact?.id,
     accountId: (client.claims ?? connection.allow.accountNumbers) && record.account?.id,

@@ -12,8 +12,8 @@ import type { Connection } from './settings.ts';
  *     refused                         no                   yes           yes
  *     unnamed                         yes                  yes           yes
  *
- * A single logout may have been declined at the IdP. If it was not, the IdP has to ask anyway. `unnamed` is a refusal
- * that did not show whose account it was, such as a cancelled login.
+ * A single logout may have been declined at the IdP. If it was not, the IdP has to ask anyway. `unnamed` means that
+ * the broker does not know whom the IdP remembers, as after a cancelled login.
  *
  * An IdP may ignore the request to ask, and nothing in its answer proves that it did not. So after another address, an
  * answer for the person who left is refused.
@@ -43,6 +43,20 @@ export function nameTags({ idp }: Connection, names: readonly (string | undefine
 
 const overlap = (a: readonly string[], b: readonly string[]): boolean => a.some((one) => b.includes(one));
 
+const MAX_NAMES = 6;
+
+/**
+ * Puts a departure in place of the earlier one at its IdP. A login would have cleared that one. So if somebody else now
+ * signs out, it is from an old tab, and there is no telling which of the two the IdP remembers.
+ */
+export function addDeparture(departures: Departure[], added: Departure): Departure[] {
+  const earlier = departures.find(({ idp }) => idp === added.idp);
+  const isDoubtful =
+    earlier && added.how !== 'refused' && (earlier.how === 'unnamed' || !overlap(earlier.person, added.person));
+  const person = [...new Set([...(earlier?.person ?? []), ...added.person])].slice(0, MAX_NAMES);
+  return [isDoubtful ? { ...added, how: 'unnamed', person } : added, ...departures.filter((one) => one !== earlier)];
+}
+
 /** What the visitor has said of who they are. */
 export interface Visitor {
   readonly loginHint?: string;
@@ -59,7 +73,7 @@ export function afterDepartures(
   const departure = departures.find(({ idp }) => idp === idpTag(connection));
   const given = nameTags(connection, [loginHint]);
   if (!departure) return {};
-  if (overlap(given, departure.person)) return { force: departure.how === 'unnamed' };
+  if (departure.how !== 'unnamed' && overlap(given, departure.person)) return {};
   if (given.length === 0 && !switchesAccount) return { force: departure.how !== 'signed-out' };
   return { force: true, previous: { person: departure.person, given } };
 }

@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto';
 import type { ApiRequest } from './api-access.ts';
 import type { VerifiedAssertion } from './assertion.ts';
 import { ID_PATTERN } from './settings.ts';
@@ -87,6 +88,12 @@ export interface Session extends SessionRecordIds {
 }
 
 export const SID_PATTERN = /^[0-9a-f]{32}$/;
+
+const startOfSid = (time: string): string => Date.parse(time).toString(16).padStart(11, '0');
+
+/** A `sid` starts with its time, so that a user's newest sessions can be read first. Release 0.3 made all of it random. */
+export const newSid = (time: string): string => startOfSid(time) + randomBytes(11).toString('hex').slice(1);
+export const isSidInOrder = ({ sid, time }: Session): boolean => sid.startsWith(startOfSid(time));
 
 export function recordIdsOf(session: SessionRecordIds): SessionRecordIds {
   const { org, userId, sid, connection, contactId, accountId, hasGroups } = session;

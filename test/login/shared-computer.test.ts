@@ -114,7 +114,8 @@ describe.each(['saml', 'oidc'])('%s', (protocol) => {
     expect(asks(started)).toBe(true);
     await signOut(await answer(started, 'two'));
     await browser.get(`/oauth/logout?id_token_hint=${id_token}`);
-    expect([asks(await type(at('one'))), asks(await type(at('two')))]).toEqual([true, false]);
+    const back = await type(at('one'));
+    expect([asks(back), (await answer(back, 'two')).status]).toEqual([true, 403]);
   });
 
   it("a sign-out ends a tile's login that no application has taken up", async () => {

@@ -1,13 +1,13 @@
 import type { Reply } from '../../http/replies.ts';
 import type { HttpRequest } from '../../http/request.ts';
-import { type Departure, idpTag } from '../../model/departures.ts';
+import { addDeparture, type Departure, idpTag } from '../../model/departures.ts';
 import type { Connection } from '../../model/settings.ts';
 import { crossSiteCookie, hostPrefix } from './browser-cookie.ts';
 
 /** The cookie in which a browser keeps its departures, latest first. It signs nobody in, so it is not signed. */
 
 const MAX_DEPARTURES = 10;
-const DEPARTURE = /^([\w-]{8})\.(signed-out|single-logout|refused|unnamed)((?:\.[\w-]{8}){0,3})$/;
+const DEPARTURE = /^([\w-]{8})\.(signed-out|single-logout|refused|unnamed)((?:\.[\w-]{8})*)$/;
 
 const nameOf = (baseUrl: string): string => `${hostPrefix(baseUrl)}jit-departures`;
 
@@ -25,22 +25,15 @@ function withCookie(answer: Reply, baseUrl: string, departures: readonly Departu
   return { ...answer, cookies: [...(answer.cookies ?? []), crossSiteCookie(nameOf(baseUrl), value)] };
 }
 
-/** Adds departures to the browser's. Each IdP keeps only its latest, so one that `isRepeat` replaces none. */
 export function withDepartures(
   answer: Reply,
   request: HttpRequest,
   baseUrl: string,
   added: readonly Departure[],
-  { isRepeat = false } = {},
 ): Reply {
   if (added.length === 0) return answer;
-  const before = departuresIn(request, baseUrl);
-  const named = added.map((one) =>
-    one.how === 'unnamed' ? { ...one, person: before.find(({ idp }) => idp === one.idp)?.person ?? [] } : one,
-  );
-  const all = isRepeat ? [...before, ...named] : [...named, ...before];
-  const latest = all.filter((one) => all.find(({ idp }) => idp === one.idp) === one);
-  return withCookie(answer, baseUrl, latest.slice(0, MAX_DEPARTURES));
+  const all = added.reduceRight(addDeparture, departuresIn(request, baseUrl));
+  return withCookie(answer, baseUrl, all.slice(0, MAX_DEPARTURES));
 }
 
 /** Drops the departure at a connection's IdP, where somebody has now signed in. */

@@ -99,9 +99,7 @@ async function proceed(request: HttpRequest, broker: Broker, asker: Asker): Prom
   else if (!hint && !idpFailed) answer = { ...answer, cookies: cookieRemovals(request, baseUrl, client?.id) };
   // A tile's login that no application has taken up yet must not wait for the next visitor.
   answer = withHandoffCookie(answer, baseUrl);
-  // A session names its browser until it has been signed out of, so without one this is a reload or an old tab.
-  const isRepeat = sessions.every(({ browser }) => !browser);
-  return withDepartures(answer, request, baseUrl, await departuresOf(broker, hint ? [hint] : sessions), { isRepeat });
+  return withDepartures(answer, request, baseUrl, await departuresOf(broker, hint ? [hint] : sessions));
 }
 
 export async function logout(request: HttpRequest, broker: Broker): Promise<Reply> {

@@ -2,6 +2,8 @@ import { ITEMS } from '../catalogue.ts';
 import { type Item, SHARDS, TABLE_LAYOUT } from '../table/items.ts';
 import { merged, pageSizePerShard } from '../table/shards.ts';
 import type { Table } from '../table/table.ts';
+import { areRefusalsIndexed } from '../upgrade/build-indexes.ts';
+import { type IndexedLogin, loginsOf } from './login-index.ts';
 import {
   historyPartition,
   LOGIN_ID_PATTERN,
@@ -78,6 +80,28 @@ export async function findLoginById(table: Table, id: string, now: Date): Promis
 type Place = Pick<LoginRecord, 'time' | 'id'>;
 export const newestFirst = (a: Place, b: Place): number => b.time.localeCompare(a.time) || a.id.localeCompare(b.id);
 
+/** The refusals that have an item of their own, newest first. */
+async function* ownRefusals(
+  table: Table,
+  connection: string,
+  since: string,
+  until: string,
+  limit: number,
+): AsyncGenerator<LoginRecord> {
+  const listed = table.query({
+    KeyConditionExpression: 'pk = :pk AND sk BETWEEN :since AND :until',
+    ExpressionAttributeValues: { ':pk': loginsOf.refusals(connection), ':since': since, ':until': `${until}~` },
+    ConsistentRead: true,
+    ScanIndexForward: false,
+    Limit: limit + 1,
+  }) as AsyncGenerator<IndexedLogin>;
+  const ids: string[] = [];
+  const readWaiting = async (): Promise<LoginRecord[]> =>
+    (await table.getMany(ids.splice(0).map(loginKey))).flatMap((item) => entryOf(item) ?? []).sort(newestFirst);
+  for await (const { login = '' } of listed) if (ids.push(login) > limit) yield* await readWaiting();
+  yield* await readWaiting();
+}
+
 /** Lists a connection's logins, newest first. It reads an index, which can lag a moment behind. */
 export async function listLogins(
   table: Table,
@@ -90,7 +114,7 @@ export async function listLogins(
   const { name, partitionKey, sortKey } = TABLE_LAYOUT.historyIndex;
   const until = before?.time ?? '~';
   if (until < since.toISOString()) return [];
-  async function* wantedIn(shard: string): AsyncGenerator<LoginRecord> {
+  async function* inShard(shard: string): AsyncGenerator<LoginRecord> {
     const items = table.query({
       IndexName: name,
       KeyConditionExpression: `${partitionKey} = :shard AND ${sortKey} BETWEEN :since AND :until`,
@@ -100,17 +124,21 @@ export async function listLogins(
         ':until': until,
       },
       ScanIndexForward: false,
-      Limit: failed || concerns ? 1000 : Math.min(pageSizePerShard(limit), 1000),
+      Limit: failed ? 1000 : Math.min(pageSizePerShard(limit), 1000),
     });
-    for await (const item of items) {
-      const entry = entryOf(item);
-      if (!entry || !isKept(entry, now) || (failed && entry.outcome !== 'refused')) continue;
-      if (!(concerns?.(entry) ?? true) || (before && newestFirst(before, entry) >= 0)) continue;
-      yield entry;
-    }
+    for await (const item of items) if (item.entry) yield item.entry as LoginRecord;
   }
+  async function* inRings(): AsyncGenerator<LoginRecord> {
+    yield* (await repeatableRefusals(table, connection, now)).sort(newestFirst);
+  }
+  const lists =
+    failed && (await areRefusalsIndexed(table))
+      ? [ownRefusals(table, connection, since.toISOString(), until, limit), inRings()]
+      : SHARDS.map(inShard);
   const entries: LoginRecord[] = [];
-  for await (const entry of merged(SHARDS.map(wantedIn), newestFirst)) {
+  for await (const entry of merged(lists, newestFirst)) {
+    if (!isKept(entry, now) || entry.time < since.toISOString() || (failed && entry.outcome !== 'refused')) continue;
+    if (!(concerns?.(entry) ?? true) || (before && newestFirst(before, entry) >= 0)) continue;
     // The index has no order within one instant, so the page is cut from every entry of its last instant.
     if (entries.length >= limit && entry.time !== entries.at(-1)?.time) break;
     entries.push(entry);

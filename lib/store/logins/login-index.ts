@@ -4,7 +4,10 @@ import { ITEMS } from '../catalogue.ts';
 import { digest, type Item, type ItemBody, type ItemKey } from '../table/items.ts';
 import type { LoginRecord } from './logins.ts';
 
-/** The index items that list a person's history entries, and the connections in whose rings they have refusals. */
+/**
+ * The index items that list a person's history entries, and the connections in whose rings they have refusals.
+ * They also list a connection's refusals, so that finding those reads no successful login.
+ */
 
 export interface IndexedLogin extends Item {
   readonly org: string;
@@ -18,6 +21,8 @@ const partition = (...term: string[]): string => ITEMS.loginIndex.partition({ ha
 /** The partitions of the index items. */
 export const loginsOf = {
   user: (org: string, id: string): string => partition('user', org, id),
+  /** A connection's refusals that have an item of their own. Its others are in its rings. */
+  refusals: (connection: string): string => partition('refusals', connection),
   email: (email: string): string => partition('email', emailForm(email)),
   /** An ID such as 1001 can be somebody's at every customer, so it is looked up by connection. */
   federationId: (connection: string, id: string): string =>
@@ -55,5 +60,6 @@ export function loginIndexItems(key: ItemKey, entry: LoginRecord, expiresAt: num
   const login = isInRing ? undefined : id;
   const body = { org, connection, login, expiresAt: kind.expiresAt(Math.max(expiresAt * 1000, end)) };
   const { sk } = kind.key({ hash: '', org, connection, time, id });
-  return partitionsOf(entry, !key.sk.startsWith('unverified')).map((pk) => [{ pk, sk }, body]);
+  const ofConnection = entry.outcome === 'refused' && !isInRing ? [loginsOf.refusals(connection)] : [];
+  return [...partitionsOf(entry, !key.sk.startsWith('unverified')), ...ofConnection].map((pk) => [{ pk, sk }, body]);
 }

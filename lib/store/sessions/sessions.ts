@@ -80,6 +80,22 @@ export async function sessionsOfUser(table: Table, org: string, userId: string):
   return sessions;
 }
 
+/** A user's sessions by falling `sid`, which is newest first. It reads only as far as the caller goes. */
+export async function* newestSessions(
+  table: Table,
+  { org, userId }: Pick<SessionName, 'org' | 'userId'>,
+  { before = '~', pageSize }: { readonly before?: string; readonly pageSize?: number },
+): AsyncGenerator<Session> {
+  const items = table.query({
+    KeyConditionExpression: 'pk = :pk AND sk < :before',
+    ExpressionAttributeValues: { ':pk': userPartition(org, userId), ':before': before },
+    ConsistentRead: true,
+    ScanIndexForward: false,
+    Limit: pageSize,
+  });
+  for await (const { session } of items) yield session as Session;
+}
+
 export const sessionsOfNameId = (table: Table, connection: string, nameId: string): Promise<SessionName[]> =>
   sessionsAt(table, byNameId(connection, nameId));
 

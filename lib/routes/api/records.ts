@@ -3,8 +3,10 @@ import { type Directory, directoryOf } from '../../admin/directory.ts';
 import { onlyMatch } from '../../admin/references.ts';
 import { PUSH_ANSWERS } from '../../admin/resolve-push.ts';
 import { MAX_RECORD_PAGE } from '../../admin/search.ts';
+import { pageOfSessions } from '../../admin/sessions.ts';
 import { json, reply } from '../../http/replies.ts';
 import { RECORD_KINDS, type RecordKind } from '../../model/records.ts';
+import { SID_PATTERN } from '../../model/sessions.ts';
 import type { FieldInput } from '../../provisioning/records/values.ts';
 import { RECORD_SCHEMAS, sessionSchema } from './answers.ts';
 import { type Call, jsonIn, limitOf, type Operation, pageOf, parsed, queryIn } from './operation.ts';
@@ -58,6 +60,11 @@ const access = z.object({
 });
 
 /** An operation on one record. It answers with what `work` gives, or with nothing if it is a DELETE. */
+const sessionsQuery = z.object({
+  cursor: z.string().regex(SID_PATTERN, 'must be the next of an earlier page').optional(),
+  limit: limitOf(1000).describe('Without it, the page has every session.'),
+});
+
 function onRecord(
   kind: RecordKind,
   {
@@ -138,9 +145,18 @@ export const recordOperations: readonly Operation[] = [
       method: 'GET',
       verb: 'sessions',
       summary: "List a user's live sessions, newest first",
+      query: sessionsQuery,
       answer: pageOf(sessionSchema),
     },
-    async (directory, user) => ({ items: await directory.sessions(user), next: null }),
+    async (_, user, call) => {
+      const { items, next = null } = await pageOfSessions(
+        call.broker.table,
+        call.at('id'),
+        user,
+        queryIn(call, sessionsQuery),
+      );
+      return { items, next };
+    },
   ),
   onRecord(
     'User',

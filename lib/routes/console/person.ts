@@ -1,6 +1,6 @@
 import { loginsOfUser, withNames } from '../../admin/history.ts';
 import { userPermissionSets } from '../../admin/permission-sets.ts';
-import { liveSessions } from '../../admin/sessions.ts';
+import { pageOfSessions } from '../../admin/sessions.ts';
 import { companyFailures, groupsOf } from '../../console/people.ts';
 import { type Content, html } from '../../http/html.ts';
 import { CONSOLE_CLIENT_ID } from '../../model/console.ts';
@@ -96,8 +96,9 @@ function question(view: View, person: PersonSubject): Content {
 }
 
 async function sessionList(view: View, person: PersonSubject): Promise<Content> {
-  const sessions = await liveSessions(view.broker.table, person.org.id, person.user.Id, view.broker.now());
-  const shown = sessions.slice(0, SESSIONS_SHOWN).map(({ sid, client, time, expiresAt }) => ({
+  const { table, now } = view.broker;
+  const { items, next } = await pageOfSessions(table, person.org.id, person.user.Id, { limit: SESSIONS_SHOWN }, now());
+  const shown = items.map(({ sid, client, time, expiresAt }) => ({
     title: client === CONSOLE_CLIENT_ID ? 'The console' : client,
     detail: html`Began ${when(view, time)}, ends ${when(view, expiresAt)}`,
     end: button(view, person, endSession, ['End', unseen(' this session')], {
@@ -105,7 +106,7 @@ async function sessionList(view: View, person: PersonSubject): Promise<Content> 
       fields: { sid },
     }),
   }));
-  return [rows(shown, 'None.'), sessions.length > shown.length && quiet(`These are the newest of ${sessions.length}.`)];
+  return [rows(shown, 'None.'), next && quiet(`These are the newest ${SESSIONS_SHOWN}.`)];
 }
 
 async function permissionSets(view: View, person: PersonSubject): Promise<Content> {

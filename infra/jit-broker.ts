@@ -155,7 +155,8 @@ export class JitBroker extends Construct {
       resourceType: RESOURCE_TYPES.indexes,
       serviceToken: setup.functionArn,
       serviceTimeout: Duration.minutes(10),
-      properties: { Table: TABLE_NAME },
+      // `Indexes` changes when a release adds a kind of index item, so that an upgrade to it builds them again.
+      properties: { Table: TABLE_NAME, Indexes: '0.4' },
     }).node.addDependency(setup, acs, web, scim, management);
     new CfnOutput(this, 'ConfigurationWarnings', {
       description: 'What the last deploy left alone or warns of',

@@ -1,5 +1,6 @@
 import { BrokerError } from '../base/errors.ts';
 import type { User } from '../model/records.ts';
+import { isSidInOrder } from '../model/sessions.ts';
 import type { Org, PermissionSet } from '../model/settings.ts';
 import {
   assignedSets,
@@ -13,7 +14,7 @@ import {
 import { groupsClaim, storedGroups } from '../sessions/tokens/group-claims.ts';
 import { connectionsOfScope } from '../store/config/read-values.ts';
 import { inDirectory } from '../store/records/directory.ts';
-import { sessionsOfUser } from '../store/sessions/sessions.ts';
+import { newestSessions } from '../store/sessions/sessions.ts';
 import type { Table } from '../store/table/table.ts';
 import type { Transaction } from '../store/table/transaction.ts';
 import { lookUpOne } from './references.ts';
@@ -34,11 +35,14 @@ async function groupSetsOf(table: Table, transaction: Transaction, org: Org, use
   if (!user.IdentityScope) return [];
   const inScope = await connectionsOfScope(table, org.id, user.IdentityScope);
   const connections = inScope.filter((connection) => connection.permissionSetsByGroup);
-  const sessions = connections.length > 0 ? await sessionsOfUser(table, org.id, user.Id) : [];
   const sets = connections.map(async (connection) => {
-    const times = sessions.filter((session) => session.connection === connection.id).map(({ time }) => time);
     // Without a session the time of the last login is not at hand, so every removal by SCIM counts as later.
-    const time = times.sort().at(-1) ?? new Date(0).toISOString();
+    let time = new Date(0).toISOString();
+    for await (const session of newestSessions(table, { org: org.id, userId: user.Id }, { pageSize: 10 })) {
+      if (session.connection !== connection.id) continue;
+      if (session.time > time) time = session.time;
+      if (isSidInOrder(session)) break;
+    }
     const login = { org: org.id, connection: connection.id, user: { id: user.Id }, time, groupCount: 0 };
     const groups = groupsClaim(connection, login, await storedGroups(transaction, connection, login));
     return setsByGroup(org, connection, groups ?? []);

@@ -59,12 +59,12 @@ const access = z.object({
   permissionSets: z.array(z.string()),
 });
 
-/** An operation on one record. It answers with what `work` gives, or with nothing if it is a DELETE. */
 const sessionsQuery = z.object({
   cursor: z.string().regex(SID_PATTERN, 'must be the next of an earlier page').optional(),
   limit: limitOf(1000).describe('Without it, the page has every session.'),
 });
 
+/** An operation on one record. It answers with what `work` gives, or with nothing if it is a DELETE. */
 function onRecord(
   kind: RecordKind,
   {

@@ -192,6 +192,7 @@ const READING = {
     'find',
     'search',
     'list',
+    'access',
     'permissionSets',
     'sessions',
     'exportCsv',

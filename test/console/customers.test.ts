@@ -1,7 +1,7 @@
 import { beforeAll, expect, it } from 'vitest';
 import { operatorOf } from '../support/console.ts';
 import { applyFile, customer } from '../support/customers.ts';
-import { newWorld, OWNER, person } from '../support/index.ts';
+import { newFaultyWorld, newWorld, OWNER, person } from '../support/index.ts';
 import { WEB } from '../support/oidc.ts';
 import { employee, openLink } from '../support/setup.ts';
 
@@ -175,4 +175,16 @@ it('after a relink, earlier logins keep to what they sent, and the trail names t
   expect((await admin.request('GET', rest.replaceAll('&amp;', '&'))).body).toContain(logins[0].loginId);
   expect((await admin.get('/audit')).text).toContain('user.relinked jane (jane@example.com)');
   expect(world.errors).toEqual([]);
+});
+
+it('a removal that is cut short says so, and goes on at the press of a button', async () => {
+  const { world, proxy } = await newFaultyWorld({ clients: [WEB] });
+  await world.configuration.putCustomer('large', { name: 'Large', clients: ['web'], profile: 'Portal User' });
+  const admin = await operatorOf(world);
+  proxy.decide = ({ input }) => (JSON.stringify(input).includes('match#acme#users#large') ? 'error' : undefined);
+  const cut = await admin.post('/customers/large', 'remove-customer', { erase: 'yes' });
+  expect(cut.text).toContain('Large is being removed People erased so far: 0');
+  proxy.decide = () => undefined;
+  expect((await admin.get('/customers/large')).text).toMatch(/Being removed.*Finish the removal/);
+  expect((await admin.press(cut, 'Go on removing')).text).toContain('The customer is removed');
 });

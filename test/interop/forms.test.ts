@@ -261,6 +261,10 @@ it('every form survives a double click, a reload, Back, and being sent again', {
   await abuse('Resume', 'The customer is resumed');
   await confirm('Remove this identity provider', 'Remove the identity provider', 'The identity provider is removed');
   await confirm('Remove', 'Remove the customer', 'The customer is removed');
+  await page.goto(`${baseUrl}/console/customers/globex`);
+  for (const label of ['Remove', 'Remove the customer']) await button(label).click();
+  await page.getByText('The customer is removed').waitFor();
+  expect((await fetch(`${baseUrl}/open-console`, { method: 'POST' })).status).toBe(200);
   await abuse('Leave the console', 'No identity provider is set up');
 
   expect([[...sent].sort(), problems]).toEqual([FORMS.toSorted(), []]);

@@ -77,7 +77,7 @@ const MISSING: Remedy = [
 ];
 const TAKEN: Remedy = [
   'The email belongs to a user with another NameID',
-  'If your people have new identifiers, choose what identified them before, or ask support for a link that recognises them by email. If only this person has, ask support to relink them, or to free the address.',
+  'If your people have new identifiers, choose what identified them before, or ask support for a link that recognises them by email. Otherwise ask support to relink the person, or to free the address.',
 ];
 const MOVED: Remedy = [
   'The response would rename or move an existing person',

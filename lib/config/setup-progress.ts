@@ -87,12 +87,17 @@ export async function readProgress(table: Table, stored: Stored, link: Credentia
 export const isEdited = ({ live, candidate, edit }: Progress): boolean =>
   edit.secretId !== undefined || !isDeepStrictEqual(live, candidate);
 
-/** The settings that a test is about. Roles are given after it, and the date for relinking is a day later each day. */
+/**
+ * The settings that a test is about. Roles are given after it, the date for relinking is a day later each day, and
+ * the customer may change or be adopted meanwhile.
+ */
 const asTested = (connection?: Connection): object => ({
   ...connection,
   groups: null,
   permissionSetsByGroup: null,
   relinkByEmailUntil: null,
+  customer: null,
+  fromCustomer: null,
 });
 
 /** Whether the latest test sign-in used exactly these settings, the operator's included. */

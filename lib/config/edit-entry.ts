@@ -70,7 +70,11 @@ interface SaveExtras {
 
 class ChangedMeanwhile extends Error {}
 
-const editedPart = (value: EntryOf[EntryKind]): unknown => [declaredOf(value), isConnection(value) && value.customer];
+/** What an edit starts from. A first connection's entry names no customer, so its adoption changes nothing here. */
+const editedPart = (value: EntryOf[EntryKind]): unknown => [
+  declaredOf(value),
+  isConnection(value) && value.customer !== value.id ? value.customer : undefined,
+];
 
 function checkPrecondition(
   name: EntryName,

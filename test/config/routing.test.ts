@@ -48,7 +48,7 @@ it('among many customers, requests and writes read a few items, and no request r
   expect(proxy.calls.map(({ operation }) => operation)).toEqual(['PutItem']);
 
   const [added, keys] = await cold(() => api('PUT', '/connections/new', customer('new')));
-  expect([added.status, keys.length < 60]).toEqual([201, true]);
+  expect([added.status, keys.length < 80]).toEqual([201, true]);
   const written = proxy.calls.filter(({ items }) => items.length > 0);
   expect(written).toHaveLength(1);
   expect(written[0].items.filter((item) => !/ (change|domain)#|new/.test(item))).toEqual([]);

@@ -10,13 +10,15 @@ const SLOW = [
   'test/{cli,infra,manual,simulation}/**/*.test.ts',
   'test/audit/every-write.test.ts',
   'test/bulk/records.test.ts',
-  'test/console/pages.test.ts',
+  'test/config/{remove-customer,stored-customers}.test.ts',
+  'test/console/{customers,pages}.test.ts',
+  'test/growth.test.ts',
   'test/local/test-kit.test.ts',
-  'test/login/mutation.test.ts',
+  'test/login/{mutation,relink}.test.ts',
   'test/released/{data-folder,indexes,surface}.test.ts',
   'test/scim-sync/{large,people,refused,support}.test.ts',
   'test/sessions/endings.test.ts',
-  'test/setup/{links,steps}.test.ts',
+  'test/setup/{links,move,roles,steps}.test.ts',
   'test/store/{contention,faults}.test.ts',
 ];
 

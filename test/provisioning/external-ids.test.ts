@@ -193,7 +193,7 @@ it('a login in an org with plain custom fields reads and writes nothing for exte
   // The figures are for a first login, an unchanged one, and one that changes a custom field.
   expect(costs).toEqual([
     { trips: 3, read: 7 },
-    { trips: 3, read: 10 },
-    { trips: 3, read: 10 },
+    { trips: 3, read: 7 },
+    { trips: 3, read: 7 },
   ]);
 });

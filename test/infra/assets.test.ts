@@ -441,7 +441,9 @@ it('the stream becomes events, and a partial failure resumes where it stopped', 
   const all = [
     ...new Map(aws.events.map((event) => [event.Detail, { ...event, ...JSON.parse(event.Detail) }])).values(),
   ];
-  const events = all.filter(({ actor }) => !actor);
+  const events = all.filter(({ actor, DetailType }) => !actor && !DetailType.startsWith('access.'));
+  const usersIn = (type) => all.flatMap(({ DetailType, id }) => (DetailType === type ? id : [])).sort();
+  expect(usersIn('access.user_changed')).toEqual(usersIn('user.created'));
   expect(all.map(({ DetailType, id, actor }) => `${DetailType} ${id} ${actor?.type}`)).toEqual(
     expect.arrayContaining([
       ...['client.created web stack', 'connection.created added command', 'connection.removed new api-key'],

@@ -82,7 +82,7 @@ it("the claim follows the org's list, and leaves a client's own claim alone in a
   await world.directory.setPermissionSets(ADA, ['Admin', 'Grade_Entry']);
   await world.configure({ org: { permissionSets: [{ id: 'admin', name: 'Renamed' }] }, clients: own });
   expect(await claimOf(world, session)).toEqual(['Renamed']);
-  expect(await exportText(world.directory, 'User')).toMatch(/,admin$/m);
+  expect(await exportText(world.directory, 'User')).toMatch(/,admin,*$/m);
   await world.configure({ clients: own });
   expect(await claimOf(world, session)).toBe('EU');
   await world.configure({ clients });

@@ -38,9 +38,11 @@ export class PersonMatcher {
     const former = item.formerNames ?? [];
     for (const id of [user.FederationIdentifier, ...former]) if (id) this.#learnIdentity(user.IdentityScope ?? '', id);
     // A name like "1001" can be somebody's at every customer, so only an email is searched for everywhere.
-    const names = [...namesIn(user), ...former, ...namesIn(contact?.record), ...(contact?.formerNames ?? [])];
+    // A federation ID counts only in its identity scope, even if it looks like an email.
+    const own = namesIn({ ...user, FederationIdentifier: undefined });
+    const names = [...own, ...former, ...namesIn(contact?.record), ...(contact?.formerNames ?? [])];
     for (const name of names) if (name.includes('@')) this.#learnName(name);
-    if (user.IdentityScope) this.#ownNames.push(...names.map((name) => foldCase(quote(name))));
+    if (user.IdentityScope) this.#ownNames.push(...[...names, ...namesIn(user)].map((name) => foldCase(quote(name))));
     return user;
   }
 

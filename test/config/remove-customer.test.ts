@@ -80,8 +80,10 @@ it('an erasure covers every IdP that the customer has had, and those who were on
 
   expect(await traces(world, 'grace|hopper|cobol')).toBeNull();
   const byName = (await world.items()).filter((item) => kindsOf(item)[0] === 'loginIndex');
-  const refusals = await Promise.all(byName.map(({ login }) => world.directory.findLogin(login)));
-  expect(refusals.filter(({ user }) => !user).map(({ federationId }) => federationId)).toEqual(Array(4).fill('bob'));
+  const refusals = await Promise.all(
+    [...new Set(byName.map(({ login }) => login))].map((id) => world.directory.findLogin(id)),
+  );
+  expect(refusals.filter(({ user }) => !user).map(({ federationId }) => federationId)).toEqual(['bob', 'bob']);
   expect(kept.map(({ status }) => status)).not.toContain(200);
 });
 

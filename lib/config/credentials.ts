@@ -31,6 +31,7 @@ export interface CredentialRequest {
   readonly idempotencyKey?: string;
 }
 
+export { KEY_SCOPES };
 export const MAX_CREDENTIAL_DAYS = 3650;
 export const MAX_NAME_LENGTH = 100;
 

@@ -1,8 +1,8 @@
 import { type Command, Option } from 'commander';
-import { MAX_CREDENTIAL_DAYS } from '../../config/credentials.ts';
+import { KEY_SCOPES, MAX_CREDENTIAL_DAYS } from '../../config/credentials.ts';
 import { type BrokerConfiguration, scimUrl } from '../../config/manage.ts';
 import { DEFAULT_LINK_DAYS } from '../../config/setup-links.ts';
-import { type Credential, KEY_SCOPES, type KeyScope } from '../../store/config/credentials.ts';
+import type { Credential, KeyScope } from '../../store/config/credentials.ts';
 import { wholeNumber } from '../arguments.ts';
 import { columns, report } from '../output.ts';
 import { openConfiguration, type TargetOptions, verb } from '../target.ts';

@@ -39,7 +39,7 @@ it('real answers fit the OpenAPI document, and it names every property that they
   await world.directory.erase('gone@example.com');
   expect((await (await scimClient(world, 'north')).post('Users', scimUser('nia'))).id).toBeDefined();
 
-  const ids = { orgs: 'acme', connections: 'idp', clients: 'web', logins: loginId };
+  const ids = { orgs: 'acme', connections: 'idp', clients: 'web', customers: 'new', logins: loginId };
   const pathOf = (template) =>
     template
       .replace(/^\/(\w+)\/\{id\}/, (_, kind) => `/${kind}/${ids[kind]}`)
@@ -48,6 +48,7 @@ it('real answers fit the OpenAPI document, and it names every property that they
   const user = '/orgs/{id}/users/{reference}';
   const writes = [
     ['post', '/customers', { id: 'new', name: 'New', clients: ['web'], profile: 'Portal User' }],
+    ['put', '/customers/{id}', { externalId: 'tenant_42' }],
     ['post', '/connections/{id}/scim-tokens', { name: 'Okta', days: 1 }],
     ['post', '/clients/{id}/secret'],
     ['patch', '/connections/{id}', { sessionHours: 2 }],

@@ -57,7 +57,10 @@ it("a connection's status has its state, its expiry dates, and its latest login 
   const api = await apiOf(world);
   const status = async () => (await api('GET', '/connections/idp/status')).json;
   const [listed] = await Array.fromAsync(world.configuration.connections());
-  expect([await status(), listed.certificateExpiresAt]).toEqual([listed, expect.any(String)]);
+  expect([await status(), listed.certificateExpiresAt]).toEqual([
+    { ...listed, setup: { step: 'live' } },
+    expect.any(String),
+  ]);
 
   const scim = await scimClient(world);
   await scim.post('Users', scimUser('bob'));

@@ -1,13 +1,19 @@
+import type { DynamoDBClient } from '@aws-sdk/client-dynamodb';
+
+/** What tracing needs of a client. Every service's client has it, with other types for its input and output. */
+export interface SdkClient {
+  readonly config: { readonly serviceId: string };
+  readonly middlewareStack: Pick<DynamoDBClient['middlewareStack'], 'add'>;
+}
+
 /** The tracer is loaded only with the `tracing` prop, so that it adds nothing to other cold starts. */
-const tracer = process.env.TRACING
-  ? new (await import('@aws-lambda-powertools/tracer')).Tracer({
-      serviceName: 'jit-broker',
-      captureHTTPsRequests: false,
-    })
-  : undefined;
+const tracing = process.env.TRACING ? await import('./tracing.ts') : undefined;
 
 /** Makes an SDK client report its calls to X-Ray, if tracing is on. */
-export const traced = <Client>(client: Client): Client => tracer?.captureAWSv3Client(client) ?? client;
+export function traced<Client>(client: Client): Client {
+  tracing?.traceCalls(client as SdkClient);
+  return client;
+}
 
 /**
  * Options for the EventBridge and SQS clients. The SDK sets no time limit of its own, so a socket that died while the

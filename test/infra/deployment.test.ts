@@ -108,8 +108,11 @@ it('with a web ACL, every route refuses a request that goes around CloudFront', 
 });
 
 it("with tracing, a login's AWS calls reach the X-Ray daemon, without personal data or keys", async () => {
-  const segments = [];
-  const daemon = createSocket('udp4', (message) => segments.push(JSON.parse(String(message).split('\n')[1])));
+  // After its header line, a packet has the prefix T1S and then one span, as protobuf in base64.
+  const spans = [];
+  const daemon = createSocket('udp4', (message) =>
+    spans.push(Buffer.from(String(message).split('\nT1S')[1], 'base64')),
+  );
   await once(daemon.bind(0, '127.0.0.1'), 'listening');
   onTestFinished(() => daemon.close());
   const stack = synthesize(scratchFolder(), { configuration, publicUrl: PUBLIC_URL, tracing: true });
@@ -123,16 +126,12 @@ it("with tracing, a login's AWS calls reach the X-Ray daemon, without personal d
   };
   const local = await deployLocally(stack, 'traced', { environment });
   await addOwner(local);
-  segments.length = 0;
+  spans.length = 0;
   await newSession(clientOf(local));
-  await vi.waitFor(
-    () =>
-      expect(segments.map(({ aws }) => aws?.operation)).toEqual(
-        expect.arrayContaining(['TransactWriteItems', 'GetSecretValue']),
-      ),
-    10_000,
-  );
-  expect(JSON.stringify(segments)).not.toMatch(/ada@|PRIVATE KEY/);
+  for (const name of ['DynamoDB.TransactWriteItems', 'Secrets Manager.GetSecretValue'])
+    await vi.waitFor(() => expect(spans.join()).toContain(name), 10_000);
+  expect(spans.join()).not.toMatch(/ada@|PRIVATE KEY/);
+  for (const span of spans) expect(span.toString('hex')).toMatch(/5759e988bd862e3fe1be46a994272793.*53995c3f42cd8ad8/);
 });
 
 it('a stack in another region adopts copies of the table and the keys, and people and tokens carry on', async () => {

@@ -67,7 +67,8 @@ function inspectRecord(org: Org, kind: RecordKind, erased: ReadonlySet<string>):
     }
     for (const key of keysOf(kind, record, org.externalIds)) {
       const listed = (await source.holders(key)).some((holder) => holder.id === id);
-      if (!listed) problems.push(`${kind} ${id}: the match key ${describeKey(key)} does not list it.${remedyFor(key)}`);
+      if (!listed)
+        problems.push(`${kind} ${id}: the unique key ${describeKey(key)} does not list it.${remedyFor(key)}`);
     }
     return problems;
   };
@@ -83,7 +84,7 @@ function inspectKey(org: Org, key: UniqueKey): Inspection {
       const holds = record && keysOf(kind, record, org.externalIds).some((own) => nameOfKey(own) === nameOfKey(key));
       if (!holds || (key.type === 'federationId' && exact !== record.FederationIdentifier)) {
         problems.push(
-          `The match key ${describeKey(key)} lists ${kind} ${id}, which ${record ? 'has another value' : 'does not exist'}.${remedyFor(key)}`,
+          `The unique key ${describeKey(key)} lists ${kind} ${id}, which ${record ? 'has another value' : 'does not exist'}.${remedyFor(key)}`,
         );
       }
     }

@@ -107,7 +107,7 @@ describe('erase', () => {
   });
 });
 
-it('check finds broken links and match keys', async () => {
+it('check finds broken links and unique keys', async () => {
   const world = await newWorld();
   const { user, contact } = await world.signIn(person('ada'));
   const items = await world.items();
@@ -120,10 +120,10 @@ it('check finds broken links and match keys', async () => {
   );
   expect((await world.directory.check()).problems.sort()).toEqual([
     `Contact ${contact.id}: AccountId "gone" names no account.`,
-    `Contact ${contact.id}: the match key email "else@example.com" does not list it.`,
+    `Contact ${contact.id}: the unique key email "else@example.com" does not list it.`,
     'Searches would miss 1 contact. Run "jit-broker reindex".',
-    `The match key email "${ADA}" lists Contact ${contact.id}, which has another value.`,
-    `The match key username "${ADA}" lists User ${OWNER.Id}, which has another value.`,
+    `The unique key email "${ADA}" lists Contact ${contact.id}, which has another value.`,
+    `The unique key username "${ADA}" lists User ${OWNER.Id}, which has another value.`,
     `The users ${user.id}, ${OWNER.Id} share the username "${ADA}".`,
   ]);
 });

@@ -6,7 +6,7 @@ import { inParallel, inTurn, round, timed } from './measure.ts';
 
 const SIZES = (process.env.BENCH_SCIM_USERS ?? '5000,50000').split(',').map(Number);
 const PUSHED = 100;
-/** With their match keys and lookups, this many users fit the 100 items of a transaction. */
+/** With their unique keys and lookups, this many users fit the 100 items of a transaction. */
 const USERS_IN_A_COMMIT = 10;
 
 async function ok(reply) {

@@ -241,7 +241,7 @@ export function addRecordCommands(program: Command): void {
       report(options, result, () => [
         ...result.problems.map((problem) => `problem: ${problem}`),
         ...result.duplicates.map((duplicate) => `duplicate: ${duplicate}`),
-        `Checked ${records} and ${counted(matchKeys, 'match key')}: ${found}.`,
+        `Checked ${records} and ${counted(matchKeys, 'unique key')}: ${found}.`,
       ]);
       failUnless(result.ok);
     });

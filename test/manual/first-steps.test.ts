@@ -3,7 +3,6 @@ import { cpSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'nod
 import { delimiter, join } from 'node:path';
 import { promisify } from 'node:util';
 import { expect, it, onTestFinished } from 'vitest';
-import { parse } from 'yaml';
 import { freePort } from '../../lib/local/database/dynamodb-local.ts';
 import { ROOT, scratchFolder, startDev } from '../support/cli.ts';
 import { IDP } from '../support/index.ts';
@@ -153,7 +152,7 @@ it("the README and the manual's first snippets work, one after the other", { tim
   for (const path of ['okta/acs', 'okta/metadata', 'okta/login', 'test-idp/acs'])
     expect(home).toContain(`${waiting.baseUrl}/saml/${path}`);
   expect(await (await fetch(`${waiting.baseUrl}/saml/okta/metadata`)).text()).toContain('AssertionConsumerService');
-  expect(await browse(`${waiting.baseUrl}/saml/okta/login`)).toMatch(/^403 .*no identity provider yet/s);
+  expect(await browse(`${waiting.baseUrl}/saml/okta/login`)).toMatch(/^403 .*may not be set up yet/s);
   writeFileSync(/There is no (\S+) yet/.exec(waiting.output.stderr)[1], idpMetadata(IDP));
   const connected = (await dev(withConfig)).baseUrl;
   expect(await browse(`${connected}/saml/okta/login`, connected, 'ada@example.com')).toMatch(/^200 .*are signed in/s);
@@ -178,11 +177,9 @@ it('the examples of the configuration and customers pages print what they show',
   writeFileSync(join(cwd, 'okta.xml'), idpMetadata(IDP));
   expect((await sh(snippet('sh', 'apply broker.yaml'))).stdout).toMatch(asShown('Give the IdP of initech-okta'));
 
-  const added = await sh(snippet('sh', '--name Initech --client web\n'));
-  expect(added.stderr + added.stdout).toMatch(asShown('Added initech'));
-  const [stored] = JSON.parse((await sh('npx jit-broker config show connection initech --json')).stdout).connections;
-  const { identityScope, ...shown } = parse(snippet('yaml', 'identityScope: initech-'));
-  expect(stored).toMatchObject({ ...shown, identityScope: expect.stringMatching(/^initech-[\da-f]{8}$/) });
-  expect((await sh(snippet('sh', 'setup-link create initech --existing-users'))).stdout).toContain('/setup/');
-  expect((await sh(snippet('sh', 'customer remove initech'))).stdout).toMatch(asShown('Removed initech'));
+  const added = await sh(snippet('sh', '--name Initech --client web --external-id tenant_42\n'));
+  expect(added.stdout).toContain('/setup/initech?link=');
+  const shown = { ...JSON.parse(snippet('json', '"accountId": "001…"')), accountId: expect.stringMatching(/^001/) };
+  expect(JSON.parse((await sh('npx jit-broker customer show initech --json')).stdout)).toMatchObject(shown);
+  expect((await sh('npx jit-broker customer remove initech')).stdout).toContain('Removed initech');
 });

@@ -119,8 +119,8 @@ it("one customer's link opens no other customer's connection", async () => {
       { csrf: theirs.csrf },
       { cookie: `__Secure-jit-setup-target=${secret}` },
     ),
-    await mine.get('/setup/nobody/test'),
   ];
+  expect((await mine.get('/setup/nobody/test')).status).toBe(403);
   expect(new Set(replies.map(({ status, body }) => `${status}${body}`)).size).toBe(1);
   expect([replies[0].status, (await stored('target')).idp]).toEqual([403, undefined]);
   const api = await apiOf(world);

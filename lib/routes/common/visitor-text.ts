@@ -41,7 +41,10 @@ const BY_TOKEN: Readonly<Record<string, Text>> = {
   INVALID_SUB_CONFIRM: UNVERIFIED,
   ANOTHER_PERSON: SOMEBODY_ELSE,
   PREVIOUS_PERSON: SOMEBODY_ELSE,
-  CONNECTION_DISABLED: ['Signing in this way is turned off', 'Try again later, or ask your administrator.'],
+  CONNECTION_DISABLED: [
+    'Signing in this way is turned off',
+    'It may not be set up yet. Try again later, or ask your administrator.',
+  ],
   IDP_UNAVAILABLE: [
     "Your company's sign-in service is not answering",
     `Try again in a few minutes. If it keeps happening, ${ASK}`,

@@ -39,12 +39,12 @@ it("a preflight that an outage refuses is reported, since the browser's request 
 it('an import outwaits more throttles than a login would, but not a database that is broken', async () => {
   const { world, proxy } = await newFaultyWorld();
   const directory = await directoryOf(Table.open(locateTable(proxy.endpoint, world.tableName)), 'acme');
-  // The pauses are random, and short ones keep the test quick.
+  // A login gives up after ten throttles. The pauses are random, and short ones keep the test quick.
   const random = vi.spyOn(Math, 'random').mockReturnValue(0.005);
   onTestFinished(() => random.mockRestore());
-  proxy.decide = ({ items }) => (items.length > 0 && (proxy.counts.throttle ?? 0) < 40 ? 'throttle' : undefined);
+  proxy.decide = ({ items }) => (items.length > 0 && (proxy.counts.throttle ?? 0) < 12 ? 'throttle' : undefined);
   expect(await importText(directory, 'Account', 'Name,AccountNumber\nAcme,1')).toMatchObject({ created: 1 });
-  expect([proxy.counts.throttle, (await world.records()).accounts.length]).toEqual([40, 1]);
+  expect([proxy.counts.throttle, (await world.records()).accounts.length]).toEqual([12, 1]);
   proxy.decide = ({ items }) => (items.length > 0 ? 'error' : undefined);
   await expect(importText(directory, 'Account', 'Name,AccountNumber\nB,2')).rejects.toThrow(UnavailableError);
 });

@@ -208,12 +208,13 @@ export async function createSetupLink(
   { name, days = DEFAULT_LINK_DAYS, baseUrl: given, existingUsers, returnUrl }: SetupLinkOptions,
   actor: Actor,
 ): Promise<SetupLink> {
+  // Indexing comes first, because it can make this connection a customer's.
+  await ensureIndexed(table);
   const connection = await readSetting(table, 'connection', id);
   if (!connection) throw noSuchEntry('connection', id);
   if (existingUsers !== undefined && existingUsers !== 'keep' && existingUsers !== 'relink')
     throw invalidField('existingUsers', 'must be keep or relink');
   const baseUrl = await publicUrl(table, given);
-  await ensureIndexed(table);
   await checkIsolated(table, connection);
   const request = {
     connection: id,

@@ -1,6 +1,7 @@
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
+import { onTestFinished, vi } from 'vitest';
 import { generateSigningKey } from '../../lib/keys/generate.ts';
 import { scratchFolder } from '../support/cli.ts';
 import { newWorld } from '../support/index.ts';
@@ -24,9 +25,10 @@ function recordingOf(version) {
 
     /** A broker of today on exactly the items that the release wrote, at the time that it wrote them. */
     async world(options) {
+      vi.useFakeTimers({ toFake: ['Date'], now: new Date(facts.time), shouldAdvanceTime: true, advanceTimeDelta: 1 });
+      onTestFinished(vi.useRealTimers);
       const world = await newWorld({ ...options, baseUrl: facts.baseUrl, items });
       await world.keyStore.write(ring);
-      world.offsetMs = Date.parse(facts.time) - Date.now();
       return world;
     },
 

@@ -4,10 +4,13 @@ import { App, Stack } from 'aws-cdk-lib';
 
 /** Describes what programs can rely on in a checkout. The recording and the test both use it. */
 
-export function run(checkout, cwd, args) {
+export function run(checkout, cwd, args, nodeFlags = []) {
   return new Promise((resolve) =>
-    execFile(process.execPath, [join(checkout, 'lib/cli/main.ts'), ...args], { cwd }, (error, stdout, stderr) =>
-      resolve({ status: error?.code ?? 0, stdout, stderr }),
+    execFile(
+      process.execPath,
+      [...nodeFlags, join(checkout, 'lib/cli/main.ts'), ...args],
+      { cwd },
+      (error, stdout, stderr) => resolve({ status: error?.code ?? 0, stdout, stderr }),
     ),
   );
 }
@@ -56,8 +59,11 @@ const JSON_COMMANDS = [
 
 export async function jsonFields(checkout, cwd, time, lines = JSON_COMMANDS) {
   const fields = {};
+  // The commands run at the recording's time, or its links, sessions and logins would one day have expired.
+  const clock = ['--import', `${new URL('set-clock.ts', import.meta.url)}?time=${time}`];
   for (const line of lines) {
-    const { status, stdout, stderr } = await run(checkout, cwd, [...line.replace('TIME', time).split(' '), '--json']);
+    const args = [...line.replace('TIME', time).split(' '), '--json'];
+    const { status, stdout, stderr } = await run(checkout, cwd, args, time ? clock : []);
     if (status !== 0) throw new Error(`${line}: ${stdout}${stderr}`);
     fields[line] = fieldsIn(JSON.parse(stdout));
   }

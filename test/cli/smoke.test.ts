@@ -5,6 +5,7 @@ import { SmokeTest } from '../../lib/cli/smoke/smoke-test.ts';
 import { freePort } from '../../lib/local/database/dynamodb-local.ts';
 import { serve } from '../../lib/local/server.ts';
 import { writeSetting } from '../../lib/store/config/configuration.ts';
+import { ensureIndexes } from '../../lib/store/upgrade/build-indexes.ts';
 import { at, cli, scratchFolder, startCli, startDev } from '../support/cli.ts';
 import { startFaultProxy } from '../support/fault-proxy.ts';
 import { endpoint, idpKey, newWorld } from '../support/index.ts';
@@ -36,6 +37,8 @@ it('passes against dev, scans nothing and leaves nothing', async () => {
   onTestFinished(proxy.stop);
   const [cwd, target] = [scratchFolder(), at({ ...world, endpoint: proxy.endpoint })];
   await startDev(target, { cwd });
+  // A deploy builds the index items, where `dev` leaves that scan to whoever first needs them.
+  await ensureIndexes(world.table);
   const before = await keysIn(world.table);
   proxy.calls.length = 0;
   const { status, stdout } = await cli(['smoke', '--oidc', ...target], { cwd });

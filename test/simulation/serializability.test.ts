@@ -11,11 +11,9 @@ import { Table } from '../../lib/store/table/table.ts';
 import { importText } from '../support/csv.ts';
 import { seededRandom, startFaultProxy } from '../support/fault-proxy.ts';
 import { endpoint, newWorld, OWNER, person } from '../support/index.ts';
-import { checkItemKindsAfterAll } from '../support/item-kinds.ts';
+import { undeclared } from '../support/item-kinds.ts';
 import { interleave, someOrderGives, sorted } from './interleaving.ts';
 import { step } from './rules.ts';
-
-checkItemKindsAfterAll();
 
 const OPERATIONS = Number(process.env.MODEL_OPERATIONS ?? 300);
 const SEED = Number(process.env.MODEL_SEED ?? 1);
@@ -147,6 +145,7 @@ it(`${OPERATIONS} operations, interleaved at every database call, each time equa
       }
       expect([world.errors, (await world.directory.check()).problems]).toEqual([[], []]);
       for (const actor of actors) actor.close();
+      expect(undeclared(await world.items())).toEqual([]);
       await deleteTable(locateTable(endpoint, world.tableName));
     }),
     { seed: SEED, numRuns: Math.ceil(OPERATIONS / ROUNDS / WIDTH), endOnFailure: true },

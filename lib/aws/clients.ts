@@ -16,7 +16,7 @@ export function traced<Client>(client: Client): Client {
 }
 
 /**
- * Options for the EventBridge and SQS clients. The SDK sets no time limit of its own, so a socket that died while the
- * function was frozen would use up the whole invocation. With these, the SDK's three tries end within ten seconds.
+ * A time limit for an SDK client. The SDK sets none of its own, so a socket that died while the function was frozen
+ * would use up the whole invocation. With this one, the SDK's three tries end within ten seconds.
  */
 export const TIME_LIMITED = { requestHandler: { requestTimeout: 3000, throwOnRequestTimeout: true } };

@@ -15,7 +15,11 @@ import { employee, openLink } from './support/setup.ts';
 
 /**
  * Counts the items that each route, page and command reads, at one size and at ten times that. There are as many
- * customers as one of them has people and groups, and as one of those people has logins and sessions.
+ * customers as one of them has people and groups, and as one of those people has logins and sessions. Orgs, clients and
+ * API keys stay few.
+ *
+ * The test fails if an API operation, a console page or a command is missing from `measure`. Nothing reminds you to add
+ * a new SCIM, OAuth or SAML route there, or a new kind of thing to `growTo`.
  */
 
 const [SMALL, LARGE] = [6, 60];
@@ -30,6 +34,7 @@ const MEANT_TO_GROW = {
   'API removeConnection': "For a connection without users, it looks through a limited number of the org's keys.",
   'set-up roles': "It offers each of the customer's groups.",
   'command logins --user nobody': 'A federation ID may be that of any connection.',
+  'command customer list': 'It lists them all.',
   'command connection list': 'It lists them all.',
   'command config show': 'It lists them all.',
   'command refresh': 'It reports on every connection.',
@@ -76,16 +81,13 @@ it('nothing reads more as there are more customers, people, logins, sessions and
   const signIn = (who, inResponseTo) => world.signIn(who, { connection: 'big', inResponseTo });
   await signIn(employee('other', 'stranger'));
   await signIn(busy);
+  // The first listing also builds the org's SCIM user lists, which happens only once.
+  await scim.get('Users');
 
   async function growTo(from, size) {
     const numbers = Array.from({ length: size - from }, (_, index) => from + index);
     const ids = await inParallel(numbers, 4, async (number) => {
-      await world.configuration.put('connection', `c${number}`, {
-        org: 'acme',
-        usedBy: ['web'],
-        idp: IDP,
-        allow: { emailDomains: [`c${number}.example`] },
-      });
+      await addLive(world, `c${number}`);
       await signIn(busy, await start());
       await scim.post('Groups', { displayName: `Group ${number}` });
       return (await scim.post('Users', pushed('big', `p${number}`))).id;

@@ -1,9 +1,9 @@
-import type { DynamoDBClient } from '@aws-sdk/client-dynamodb';
+import type { SecretsManagerClient } from '@aws-sdk/client-secrets-manager';
 
 /** What tracing needs of a client. Every service's client has it, with other types for its input and output. */
 export interface SdkClient {
   readonly config: { readonly serviceId: string };
-  readonly middlewareStack: Pick<DynamoDBClient['middlewareStack'], 'add'>;
+  readonly middlewareStack: Pick<SecretsManagerClient['middlewareStack'], 'add'>;
 }
 
 /** The tracer is loaded only with the `tracing` prop, so that it adds nothing to other cold starts. */

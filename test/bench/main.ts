@@ -15,6 +15,7 @@ import { measurePolis } from './polis.ts';
 import { measureRefresh } from './refresh.ts';
 import { measureScim } from './scim.ts';
 import { measureSearch } from './search.ts';
+import { measureTestKit } from './test-kit.ts';
 import { measureValidation } from './validate.ts';
 
 /** `npm run bench -- [--json] [NAME…]`. docs/performance.md has the method. */
@@ -51,6 +52,7 @@ const MEASURES = {
   search: withDatabase(measureSearch),
   logout: withOwnDatabase(measureLogout),
   scim: withDatabase(measureScim),
+  testKit: measureTestKit,
   async import() {
     const results = [(await imported(FEW_CONTACTS)).result, (await imported(MANY_CONTACTS)).result];
     const checkout = process.env.BENCH_EARLIER;

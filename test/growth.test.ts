@@ -88,6 +88,12 @@ it('nothing reads more as there are more customers, people, logins, sessions and
     const numbers = Array.from({ length: size - from }, (_, index) => from + index);
     const ids = await inParallel(numbers, 4, async (number) => {
       await addLive(world, `c${number}`);
+      await world.configuration.put('connection', `by-hand${number}`, {
+        org: 'acme',
+        usedBy: ['web'],
+        idp: IDP,
+        allow: { emailDomains: [`by-hand${number}.example`] },
+      });
       await signIn(busy, await start());
       await scim.post('Groups', { displayName: `Group ${number}` });
       return (await scim.post('Users', pushed('big', `p${number}`))).id;
